@@ -1,0 +1,206 @@
+//! The board file as it is written.
+
+use super::steps::StepSpec;
+use super::wiring::WireSpec;
+use crate::document::Word;
+use crate::i2c::PartSpec;
+use crate::profile::Gap;
+use crate::words::words;
+use crate::{Depth, Duty, Profile, Signal};
+use serde::Deserialize;
+use std::collections::BTreeMap;
+
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct BoardFile {
+    pub panel: String,
+    pub signals: BTreeMap<Signal, WireSpec>,
+    #[serde(default)]
+    pub video: Video,
+    #[serde(default)]
+    pub options: BTreeMap<String, Word>,
+    #[serde(default)]
+    pub gpio: Gpio,
+    #[serde(default)]
+    pub power: Power,
+    #[serde(default)]
+    pub sequence: BTreeMap<Gap, Override>,
+    #[serde(default)]
+    pub backlight: Backlight,
+    pub i2c: Option<I2c>,
+    pub spi: Option<Spi>,
+    pub temperature: Option<Temperature>,
+    #[serde(default)]
+    pub service: ServiceSettings,
+    #[serde(default)]
+    pub care: CareSettings,
+}
+
+impl BoardFile {
+    pub fn fully_wired(profile: &Profile) -> Self {
+        Self {
+            signals: profile.listed_signals().into_iter().map(|signal| (signal, WireSpec::named(signal))).collect(),
+            spi: profile.dimming.as_ref().map(|_| Spi::default()),
+            ..Self::default()
+        }
+    }
+}
+
+words! {
+    /// Who starts and stops video.
+    pub enum VideoOwner {
+        /// We do.
+        Panelctl = "panelctl",
+        /// Another KMS program does, and we watch the CRTC.
+        Program = "program",
+        /// Something that Linux cannot see does, such as a converter with a source of its own.
+        Hardware = "hardware",
+    }
+}
+
+words! {
+    /// Which mode-setting interface to use.
+    pub enum VideoApi {
+        /// Atomic where the driver has it.
+        Auto = "auto",
+        /// Always the legacy calls.
+        Legacy = "legacy",
+    }
+}
+
+words! {
+    /// Which GPIO interface to use.
+    pub enum GpioAbi {
+        /// v2 where the kernel has it.
+        Auto = "auto",
+        /// The interface of kernels before 5.10.
+        V1 = "v1",
+        /// The present one.
+        V2 = "v2",
+    }
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub(crate) struct Video {
+    pub owner: VideoOwner,
+    pub device: Option<String>,
+    pub connector: Option<String>,
+    pub api: VideoApi,
+    pub refresh: Option<Word>,
+    pub modeline: Option<String>,
+    pub pattern: Option<String>,
+}
+
+impl Default for Video {
+    fn default() -> Self {
+        Self {
+            owner: VideoOwner::Panelctl,
+            device: None,
+            connector: None,
+            api: VideoApi::Auto,
+            refresh: None,
+            modeline: None,
+            pattern: None,
+        }
+    }
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub(crate) struct Gpio {
+    pub chip: Option<String>,
+    pub abi: GpioAbi,
+    pub debounce_ms: f64,
+}
+
+impl Default for Gpio {
+    fn default() -> Self {
+        Self { chip: None, abi: GpioAbi::Auto, debounce_ms: 2.0 }
+    }
+}
+
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub(crate) struct Power {
+    pub vlcd_rise_ms: Option<f64>,
+    pub vbl_rise_ms: Option<f64>,
+    pub discharge_ms: f64,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Override {
+    pub min_ms: Option<f64>,
+    pub max_ms: Option<f64>,
+}
+
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub(crate) struct Backlight {
+    pub brightness: Option<Duty>,
+    pub perceptual: bool,
+    pub pwm_per_frame: Option<u8>,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct I2c {
+    pub bus: String,
+    #[serde(default)]
+    pub parts: BTreeMap<String, PartSpec>,
+    #[serde(default)]
+    pub steps: Vec<StepSpec>,
+}
+
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Spi {
+    pub device: String,
+    pub word_bits: Option<Depth>,
+    pub clock_khz: Option<f64>,
+    pub word_delay_us: Option<u16>,
+    #[serde(default)]
+    pub scanning: bool,
+    #[serde(default)]
+    pub reverse: bool,
+    pub map: Option<Vec<Vec<u8>>>,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Temperature {
+    pub hwmon: String,
+    pub input: Option<u8>,
+    pub limit_celsius: Option<f64>,
+}
+
+/// How the service that owns this panel behaves.
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+#[non_exhaustive]
+pub struct ServiceSettings {
+    /// The group that may connect, beside the owner.
+    pub group: Option<String>,
+    /// How often to power up again after a fault.
+    pub retries: u32,
+    /// Whether `serve` lights the panel as it starts.
+    pub on_at_start: bool,
+}
+
+impl Default for ServiceSettings {
+    fn default() -> Self {
+        Self { group: None, retries: 3, on_at_start: false }
+    }
+}
+
+/// Which of the profile's public-display limits to keep.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+#[non_exhaustive]
+pub struct CareSettings {
+    /// Move a picture that has stood still too long.
+    pub still_relief: bool,
+    /// Power down when the day's hours are used.
+    pub daily_limit: bool,
+}

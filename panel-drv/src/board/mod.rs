@@ -1,0 +1,202 @@
+//! A board file says what is wired where. Checked against its panel's profile, it becomes a [`Plan`].
+
+mod file;
+mod limits;
+mod setting;
+mod steps;
+mod wiring;
+
+pub use file::{CareSettings, GpioAbi, ServiceSettings, VideoApi, VideoOwner};
+pub(crate) use file::{Spi, Temperature};
+pub use setting::Setting;
+pub(crate) use steps::{Moment, Step};
+pub use wiring::{Bias, Wire};
+
+use crate::dimming::ZonePlan;
+use crate::document::{Checked, Document, at, ensure, flaw, within};
+use crate::i2c::RegisterMap;
+use crate::{Duty, Error, Pattern, Profile, Result, Signal, text};
+use file::BoardFile;
+use std::{collections::BTreeMap, path::Path};
+
+/// A panel, its wiring and its settings, all checked against each other. No device has been opened yet.
+///
+/// ```
+/// use panel_drv::{Plan, Profile};
+/// let plan = Plan::fully_wired(Profile::find("lc420euf")?)?;
+/// assert_eq!(plan.setting().mode.clock_khz, 297_000);
+/// # Ok::<(), panel_drv::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+pub struct Plan {
+    profile: Profile,
+    wires: BTreeMap<Signal, Wire>,
+    setting: Setting,
+    registers: RegisterMap,
+    zones: Option<ZonePlan>,
+    pattern: Pattern,
+    pub(crate) steps: Vec<Step>,
+    pub(crate) file: BoardFile,
+    document: Document,
+}
+
+impl Plan {
+    /// Reads a board file. A profile's path in it is taken from the board file's folder.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        Self::parse(&text::read(path.as_ref())?, path.as_ref())
+    }
+
+    /// Reads the text of a board file that lies, or would lie, at `path`.
+    pub fn parse(text: &str, path: impl AsRef<Path>) -> Result<Self> {
+        let document = Document::new(path.as_ref().display(), text);
+        let file: BoardFile = document.parse()?;
+        let profile = Profile::find_from(path.as_ref().parent().unwrap_or(Path::new("")), &file.panel);
+        let profile = profile.map_err(|error| document.locate(at("panel")(error)))?;
+        Self::check(profile, file, document.clone()).map_err(|flaw| document.locate(flaw))
+    }
+
+    /// A plan in which we drive or read every signal of the panel: for the simulator, or for pins of your own.
+    pub fn fully_wired(profile: Profile) -> Result<Self> {
+        let file = BoardFile::fully_wired(&profile);
+        let document = Document::new(&profile.model, "");
+        Self::check(profile, file, document.clone()).map_err(|flaw| document.locate(flaw))
+    }
+
+    /// The plan of a board file, or else [`Plan::fully_wired`] for a model or a profile's path.
+    pub fn find(name: &str) -> Result<Self> {
+        let is_board = || text::read(Path::new(name)).is_ok_and(|text| Document::new(name, text).has_key("panel"));
+        if Profile::built_in_model(name).is_none() && is_board() {
+            return Self::load(name);
+        }
+        Self::fully_wired(Profile::find(name)?)
+    }
+
+    fn check(mut profile: Profile, file: BoardFile, document: Document) -> Checked<Self> {
+        limits::apply_overrides(&mut profile, &file)?;
+        limits::check_power(&profile, &file)?;
+        let registers = match &file.i2c {
+            Some(i2c) => RegisterMap::new(&profile, &i2c.parts)?,
+            None => RegisterMap::default(),
+        };
+        let wires = wiring::resolve(&profile, &file, &registers)?;
+        let setting = Setting::from_file(&profile, &file, &wires)?;
+        let zones = file.spi.as_ref().map(|spi| ZonePlan::new(&profile, spi)).transpose()?;
+        let steps = steps::resolve(&profile, &file, &registers, &wires)?;
+        let pattern =
+            file.video.pattern.as_deref().map_or(Ok(Pattern::TestCard), str::parse).map_err(at("video.pattern"))?;
+        pattern.scene(&setting.layout(&profile), 0).map_err(at("video.pattern"))?;
+        let plan = Self { profile, wires, setting, registers, zones, pattern, steps, file, document };
+        plan.check_settings()?;
+        Ok(plan)
+    }
+
+    fn check_settings(&self) -> Checked {
+        let file = &self.file;
+        within(file.service.retries, 0.0, 100.0, "service.retries")?;
+        if let Some(limit) = file.temperature.as_ref().and_then(|sensor| sensor.limit_celsius) {
+            within(limit, 10.0, self.profile.max_surface_celsius, "temperature.limit_celsius")?;
+        }
+        match self.profile.care {
+            None if file.care == CareSettings::default() => Ok(()),
+            None => Err(flaw("care", format!("the profile of {} has no [care] figures", self.profile.model))),
+            Some(_) => {
+                let ours = file.video.owner == VideoOwner::Panelctl;
+                ensure(ours || !file.care.still_relief, "care.still_relief", "only the owner of video can move it")
+            }
+        }
+    }
+
+    /// The panel, with the board file's changes to its readings.
+    pub fn profile(&self) -> &Profile {
+        &self.profile
+    }
+
+    /// The mode and options that the board file asks for.
+    pub fn setting(&self) -> &Setting {
+        &self.setting
+    }
+
+    /// Each signal that the board file lists, and where it is.
+    pub fn wires(&self) -> impl Iterator<Item = (Signal, &Wire)> {
+        self.wires.iter().map(|(signal, wire)| (*signal, wire))
+    }
+
+    /// Where a signal is, if the board file lists it.
+    pub fn wire(&self, signal: Signal) -> Option<&Wire> {
+        self.wires.get(&signal)
+    }
+
+    /// Whether the wiring comes from a board file, and not from [`Plan::fully_wired`].
+    pub fn has_board_file(&self) -> bool {
+        !self.document.text.is_empty()
+    }
+
+    /// Whether we drive or read this signal.
+    pub fn controls(&self, signal: Signal) -> bool {
+        match signal {
+            Signal::Video => self.video_owner() != VideoOwner::Hardware,
+            Signal::Sclk | Signal::Sin => self.zones.is_some(),
+            _ => self.wires.get(&signal).is_some_and(Wire::is_ours),
+        }
+    }
+
+    /// The signal whose edges make light and dark on this wiring.
+    pub(crate) fn light_switch(&self) -> Option<Signal> {
+        [Signal::BlOn, Signal::Pwm, Signal::Vbl].into_iter().find(|signal| self.controls(*signal))
+    }
+
+    /// Who starts and stops video.
+    pub fn video_owner(&self) -> VideoOwner {
+        self.file.video.owner
+    }
+
+    /// The declared I2C registers.
+    pub fn registers(&self) -> &RegisterMap {
+        &self.registers
+    }
+
+    /// Whether the board file gives the panel an I2C bus.
+    pub fn has_i2c(&self) -> bool {
+        self.file.i2c.is_some()
+    }
+
+    /// The local dimming port, where the panel has one and it is wired.
+    pub fn zones(&self) -> Option<&ZonePlan> {
+        self.zones.as_ref()
+    }
+
+    /// The DRM device and connector that the board file names.
+    pub fn display(&self) -> (Option<&str>, Option<&str>) {
+        (self.file.video.device.as_deref(), self.file.video.connector.as_deref())
+    }
+
+    /// What the service shows until it is told otherwise.
+    pub fn pattern(&self) -> Pattern {
+        self.pattern
+    }
+
+    /// The brightness when none is stored.
+    pub fn brightness(&self) -> Duty {
+        self.file.backlight.brightness.unwrap_or(Duty::FULL)
+    }
+
+    /// Whether the percentages that users type are lightness rather than duty.
+    pub fn perceptual(&self) -> bool {
+        self.file.backlight.perceptual
+    }
+
+    /// The `[service]` table.
+    pub fn service(&self) -> &ServiceSettings {
+        &self.file.service
+    }
+
+    /// The `[care]` table.
+    pub fn care(&self) -> CareSettings {
+        self.file.care
+    }
+
+    /// The error, placed at the line of the board file that holds `key`.
+    pub(crate) fn blame(&self, key: impl Into<String>, error: Error) -> Error {
+        self.document.locate(at(key)(error))
+    }
+}

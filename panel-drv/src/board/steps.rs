@@ -1,0 +1,95 @@
+//! Register writes and polls that are part of the power sequence.
+
+use super::Wire;
+use super::file::BoardFile;
+use crate::document::{Checked, Word, at, ensure, flaw, within};
+use crate::i2c::{Field, RegisterMap};
+use crate::profile::Gap;
+use crate::units::{as_ms, millis};
+use crate::words::words;
+use crate::{Profile, Rail, Signal};
+use serde::Deserialize;
+use std::{collections::BTreeMap, time::Duration};
+
+words! {
+    /// When a step runs.
+    pub(crate) enum Moment {
+        AfterVlcd = "after-vlcd",
+        AfterVideo = "after-video",
+        BeforeVlcdOff = "before-vlcd-off",
+    }
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct StepSpec {
+    when: Moment,
+    write: Option<String>,
+    wait: Option<String>,
+    value: Word,
+    timeout_ms: Option<f64>,
+    #[serde(default)]
+    delay_ms: f64,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Step {
+    pub when: Moment,
+    pub field: Field,
+    pub value: u32,
+    /// How long to poll for the value; `None` writes it.
+    pub timeout: Option<Duration>,
+    /// The pause after it.
+    pub delay: Duration,
+}
+
+pub(super) fn resolve(
+    profile: &Profile,
+    file: &BoardFile,
+    map: &RegisterMap,
+    wires: &BTreeMap<Signal, Wire>,
+) -> Checked<Vec<Step>> {
+    let mut steps: Vec<Step> = Vec::new();
+    for (index, spec) in file.i2c.iter().flat_map(|i2c| &i2c.steps).enumerate() {
+        let key = format!("i2c.steps.{index}");
+        let step = one(spec, map, &key)?;
+        let moves =
+            |wire: &Wire| step.timeout.is_none() && wire.fields().iter().any(|field| field.overlaps(&step.field));
+        if let Some((signal, _)) = wires.iter().find(|(_, wire)| moves(wire)) {
+            return Err(flaw(key, format!("this would overwrite {signal}; write only the other fields")));
+        }
+        let unpowered = step.field.supply == Rail::Vbl && (!profile.has_driver() || step.when != Moment::AfterVideo);
+        ensure(!unpowered, &key, "a part on VBL can be reached only after-video, and only beside a built-in driver")?;
+        steps.push(step);
+        fit_deadline(profile, &steps, spec.when, &key)?;
+    }
+    Ok(steps)
+}
+
+fn one(spec: &StepSpec, map: &RegisterMap, key: &str) -> Checked<Step> {
+    let (name, timeout_ms) = match (&spec.write, &spec.wait, spec.timeout_ms) {
+        (Some(name), None, None) => (name, None),
+        (None, Some(name), Some(timeout)) => (name, Some(timeout)),
+        _ => return Err(flaw(key, "a step has either `write`, or `wait` and `timeout_ms`")),
+    };
+    [spec.delay_ms].iter().chain(&timeout_ms).try_for_each(|ms| within(*ms, 0.0, 10_000.0, key))?;
+    let field = map.find(name).map_err(at(key))?;
+    ensure(map.declares(&field), key, "a step needs a declared register")?;
+    ensure(timeout_ms.is_some() || !field.read_only, key, format!("{} is read-only", field.name))?;
+    let value = field.parse_value(&spec.value.0).map_err(at(key))?;
+    Ok(Step { when: spec.when, field, value, timeout: timeout_ms.map(millis), delay: millis(spec.delay_ms) })
+}
+
+/// Steps inside an interval with a deadline may use half of it, leaving the rest to the rise and the mode set.
+fn fit_deadline(profile: &Profile, steps: &[Step], when: Moment, key: &str) -> Checked {
+    let gap = match when {
+        Moment::AfterVlcd => Gap::VlcdToVideo,
+        Moment::BeforeVlcdOff => Gap::VideoOffToVlcdOff,
+        Moment::AfterVideo => return Ok(()),
+    };
+    let Some(deadline) = profile.sequence.get(&gap).and_then(|interval| interval.max_ms) else { return Ok(()) };
+    let longest = |step: &Step| as_ms(step.delay + step.timeout.unwrap_or_default()) + 1.0;
+    let total: f64 = steps.iter().filter(|step| step.when == when).map(longest).sum();
+    let message = format!("these steps may take {total} ms, over half of the {deadline} ms from {}", gap.label());
+    ensure(total <= deadline / 2.0, key, message)
+}

@@ -1,0 +1,91 @@
+//! The rules of PWM and of fluorescent lamps.
+
+use super::rules::Rule;
+use super::{Checker, Seen};
+use crate::{Signal, Time};
+
+#[derive(Debug, Default)]
+pub(super) struct Lamps {
+    percent: Option<f64>,
+    /// How far `percent` may be wrong.
+    doubt: f64,
+    lit: Option<Seen>,
+    /// Whether the duty has been full ever since the light came.
+    starting: bool,
+    /// The start of the present stretch of light, and whether it is deep.
+    stretch: Option<(Time, bool)>,
+    /// The last deep spell, and the normal light since, in seconds.
+    last_spell_s: Option<f64>,
+    rest_s: f64,
+}
+
+impl Checker {
+    pub(super) fn pwm(&mut self, at: Time, hz: Option<f64>, percent: f64) {
+        let pulsing = percent > 0.0 && percent < 100.0;
+        // One tick of error in a period, as a share of that period.
+        let share = hz.filter(|_| pulsing).map_or(0.0, |hz| self.setup.tick_ms * hz / 1e3);
+        (self.lamps.percent, self.lamps.doubt) = (Some(percent), share * 100.0);
+        self.level(at, Signal::Pwm, percent > 0.0);
+        if pulsing {
+            self.derived(Rule::PwmDuty, at, percent, share * 100.0);
+        } else if percent > 0.0 {
+            self.require(Rule::PwmDuty, at, true, String::new);
+        }
+        if let Some(hz) = hz.filter(|_| pulsing) {
+            self.derived(Rule::PwmFrequency, at, hz, share * hz);
+            if let Some(ratio) = self.refresh_hz.map(|refresh| hz / refresh) {
+                self.derived(Rule::PwmLock, at, (ratio / ratio.round().max(1.0) - 1.0).abs() * 100.0, share * 100.0);
+            }
+        }
+        self.duty_applies(at);
+    }
+
+    pub(super) fn lamps_on(&mut self, at: Time, edge: bool) {
+        self.lamps.lit = Some(Seen { high: true, since: at, edge });
+        self.lamps.starting = edge;
+        self.duty_applies(at);
+    }
+
+    pub(super) fn lamps_out(&mut self, at: Time) {
+        self.end_stretch(at);
+        if let Some(lit) = self.lamps.lit.take().filter(|_| self.lamps.starting) {
+            // Going dark early is no breach, so this counts only if it was long enough.
+            self.since(Rule::StartAtFull, at, Seen { edge: false, ..lit }, 0.0);
+        }
+    }
+
+    fn duty_applies(&mut self, at: Time) {
+        let (Some(lit), Some(percent)) = (self.lamps.lit, self.lamps.percent) else { return };
+        if self.lamps.starting && percent < 100.0 {
+            self.lamps.starting = false;
+            self.since(Rule::StartAtFull, at, lit, 0.0);
+        }
+        let Some(budget) = self.profile.backlight.deep_dimming else { return };
+        let deep = percent < budget.below_percent - self.lamps.doubt - 1e-9;
+        if self.lamps.stretch.is_some_and(|(_, was_deep)| was_deep == deep) {
+            return;
+        }
+        self.end_stretch(at);
+        self.lamps.stretch = Some((at, deep));
+        if deep {
+            let (warm_s, doubt_s) = (at.ms_after(lit.since) / 1e3, self.setup.resolution_ms / 1e3);
+            if lit.edge || warm_s >= budget.warm_up_s {
+                self.measure(Rule::DeepWarmUp, at, warm_s, doubt_s);
+            }
+            if let Some(spell_s) = self.lamps.last_spell_s.filter(|spell_s| *spell_s > 0.0) {
+                self.measure(Rule::DeepRest, at, self.lamps.rest_s / spell_s, doubt_s / spell_s);
+            }
+        }
+    }
+
+    fn end_stretch(&mut self, at: Time) {
+        let Some((start, deep)) = self.lamps.stretch.take() else { return };
+        let seconds = at.ms_after(start) / 1e3;
+        if deep {
+            self.measure(Rule::DeepLength, at, seconds, self.setup.resolution_ms / 1e3);
+            (self.lamps.last_spell_s, self.lamps.rest_s) = (Some(seconds), 0.0);
+        } else {
+            self.lamps.rest_s += seconds;
+        }
+    }
+}

@@ -1,0 +1,61 @@
+//! The rules of the dimming port and of I2C.
+
+use super::Checker;
+use super::rules::Rule;
+use crate::profile::Dimming;
+use crate::trace::Packet;
+use crate::{Signal, Time};
+
+impl Checker {
+    pub(super) fn packet(&mut self, at: Time, packet: &Packet) {
+        let Some(dimming) = &self.profile.dimming else { return };
+        let fault = fault_in(packet, dimming);
+        let tick_us = self.setup.tick_ms * 1e3;
+        // With under two samples in each half of a bit, edges go missing and the words mean nothing.
+        let fastest_bit_us = dimming.clock_khz.max.map_or(0.0, |khz| 1e3 / khz);
+        let blurred =
+            packet.timing.is_some_and(|timing| timing.bit_us[0].max(fastest_bit_us) < 4.0 * tick_us && fault.is_some());
+        let powered = self.is(Signal::Vbl, false).is_none();
+        self.require(Rule::SpiPowered, at, powered, || "a packet was sent while VBL was off".into());
+        if blurred {
+            let rules = [Rule::SpiPacket, Rule::SpiClock, Rule::SpiGap, Rule::SpiLength];
+            self.rules.iter_mut().filter(|(rule, _)| rules.contains(rule)).for_each(|(_, tally)| tally.unresolved());
+            return;
+        }
+        self.require(Rule::SpiPacket, at, fault.is_none(), || fault.unwrap_or_default());
+        let Some(timing) = packet.timing else { return };
+        for bit_us in timing.bit_us.into_iter().filter(|us| us.is_finite() && *us > 0.0) {
+            self.derived(Rule::SpiClock, at, 1e3 / bit_us, 1e3 / bit_us * tick_us / bit_us);
+        }
+        for gap_us in timing.gap_us.into_iter().filter(|us| us.is_finite() && *us > 0.0) {
+            self.derived(Rule::SpiGap, at, gap_us, tick_us);
+        }
+        self.interval(Rule::SpiLength, at, timing.length_us / 1e3);
+    }
+
+    pub(super) fn i2c(&mut self, at: Time, address: u8) {
+        let reserved = self.profile.i2c_addresses.contains(&address);
+        self.require(Rule::I2cAddress, at, !reserved, || {
+            format!("the module's address {address:#04X} ({:02X} in 8 bits) was on the bus", u16::from(address) << 1)
+        });
+    }
+}
+
+fn fault_in(packet: &Packet, dimming: &Dimming) -> Option<String> {
+    let indicator = match packet.bits {
+        8 => dimming.indicator_8bit.into(),
+        10 => dimming.indicator_10bit,
+        bits => return Some(format!("a packet had words of {bits} bits")),
+    };
+    let (count, expected) = (packet.words.len(), usize::from(dimming.zones) + 3);
+    let sum = packet.words.iter().rev().skip(1).fold(0, |sum, word| sum ^ word);
+    match packet.words[..] {
+        [first, ..] if first != indicator => Some(format!("a packet began with {first:#X}, not {indicator:#X}")),
+        _ if count != expected => Some(format!("a packet had {count} words, not {expected}")),
+        [_, command, ..] if command & !0b1000_0011 != 0 => {
+            Some(format!("the command {command:#X} has reserved bits set"))
+        }
+        [.., last] if last != sum => Some(format!("a packet's checksum was {last:#X}, not {sum:#X}")),
+        _ => None,
+    }
+}

@@ -1,0 +1,204 @@
+//! The judge of a trace. It reads a profile and events, and shares no logic with the sequencer, so the same
+//! checker serves for the simulator, the kernel's trace and a logic analyser's capture.
+//!
+//! It streams: its memory does not grow with the trace.
+//!
+//! ```
+//! use panel_drv::check::{Checker, Setup, Verdict};
+//! use panel_drv::trace::{Change, Event};
+//! use panel_drv::{Profile, Signal, Time};
+//!
+//! let setup = Setup::new([Signal::Vlcd]);
+//! let mut checker = Checker::new(&Profile::find("lc420euf")?, setup);
+//! for (ms, high) in [(0, true), (100, false), (600, true)] {
+//!     checker.feed(&Event { at: Time::from_nanos(ms * 1_000_000), change: Change::Level(Signal::Vlcd, high) });
+//! }
+//! let rows = checker.finish(Time::from_nanos(700_000_000));
+//! assert_eq!((rows[0].id.as_str(), rows[0].measured, rows[0].verdict), ("off_time", Some(500.0), Verdict::Fail));
+//! # Ok::<(), panel_drv::Error>(())
+//! ```
+
+mod backlight;
+mod buses;
+mod power;
+mod row;
+mod rules;
+
+pub use row::{Row, Tally, Verdict, Violation};
+
+use crate::profile::Gap;
+use crate::trace::{Change, Event};
+use crate::units::as_ms;
+use crate::{Plan, Profile, Rail, Signal, Time};
+use rules::Rule;
+use std::collections::{BTreeMap, BTreeSet};
+
+/// What a trace holds, and how far it can be trusted.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Setup {
+    /// The signals in it. A rule that needs another is not checked.
+    pub signals: BTreeSet<Signal>,
+    /// The supplies whose voltage is in it.
+    pub analogue: BTreeSet<Rail>,
+    /// The signal whose edges are light and dark.
+    pub light: Signal,
+    /// The least and most time from VLCD's edge in the trace until the rail is up.
+    pub vlcd_rise_ms: [f64; 2],
+    /// The time from VBL's edge in the trace until the rail is up.
+    pub vbl_rise_ms: f64,
+    /// The time that VLCD takes to discharge.
+    pub discharge_ms: f64,
+    /// The sample period. An interval this near its limit is not checked.
+    pub resolution_ms: f64,
+    /// The step of the timestamps from which PWM and SPI timing were worked out.
+    pub tick_ms: f64,
+}
+
+impl Setup {
+    /// An exact trace of these signals, in which a supply is up at its edge.
+    pub fn new(signals: impl IntoIterator<Item = Signal>) -> Self {
+        Self {
+            signals: signals.into_iter().collect(),
+            analogue: BTreeSet::new(),
+            light: Signal::BlOn,
+            vlcd_rise_ms: [0.0; 2],
+            vbl_rise_ms: 0.0,
+            discharge_ms: 0.0,
+            resolution_ms: 0.0,
+            tick_ms: 0.0,
+        }
+    }
+
+    /// An exact trace of a board's lines, in which VLCD and VBL are the enables.
+    pub fn of(plan: &Plan) -> Self {
+        Self {
+            light: plan.light_switch().unwrap_or(Signal::BlOn),
+            vlcd_rise_ms: plan.rise(Gap::VlcdRise).map(as_ms),
+            vbl_rise_ms: as_ms(plan.rise(Gap::VblRise)[1]),
+            discharge_ms: plan.file.power.discharge_ms,
+            ..Self::new(Signal::ALL.iter().copied().filter(|signal| plan.controls(*signal)))
+        }
+    }
+}
+
+/// A level, and when it was first seen.
+#[derive(Debug, Clone, Copy)]
+struct Seen {
+    high: bool,
+    since: Time,
+    /// Whether `since` is an edge, rather than the start of the trace.
+    edge: bool,
+}
+
+/// Judges events, which must come in the order of their times.
+pub struct Checker {
+    profile: Profile,
+    setup: Setup,
+    rules: BTreeMap<Rule, Tally>,
+    levels: BTreeMap<Signal, Seen>,
+    lamps: backlight::Lamps,
+    refresh_hz: Option<f64>,
+    reported_at_start: Vec<Rule>,
+}
+
+impl Checker {
+    /// A checker that has seen nothing.
+    pub fn new(profile: &Profile, setup: Setup) -> Self {
+        Self {
+            rules: rules::table(profile, &setup),
+            profile: profile.clone(),
+            setup,
+            levels: BTreeMap::new(),
+            lamps: backlight::Lamps::default(),
+            refresh_hz: None,
+            reported_at_start: Vec::new(),
+        }
+    }
+
+    /// Judges a whole trace, which ends with its last event.
+    pub fn judge(profile: &Profile, setup: Setup, events: &[Event]) -> Vec<Row> {
+        let mut checker = Self::new(profile, setup);
+        events.iter().for_each(|event| checker.feed(event));
+        checker.finish(events.last().map_or(Time::ZERO, |event| event.at))
+    }
+
+    /// Takes the next event.
+    pub fn feed(&mut self, event: &Event) {
+        let at = event.at;
+        match &event.change {
+            Change::Level(Signal::Pwm, high) => self.pwm(at, None, if *high { 100.0 } else { 0.0 }),
+            Change::Level(signal, high) => self.level(at, *signal, *high),
+            Change::Pwm { hz, percent } => self.pwm(at, *hz, *percent),
+            Change::Refresh(hz) => self.refresh(at, *hz),
+            Change::Packet(packet) => self.packet(at, packet),
+            Change::I2c(address) => self.i2c(at, *address),
+            Change::Rise(rail, ms) => {
+                self.interval(if *rail == Rail::Vbl { Gap::VblRise } else { Gap::VlcdRise }, at, *ms);
+            }
+            Change::Rest(ms) => self.interval(Gap::OffTime, at, *ms),
+            Change::Volts(rail, volts) => self.measure(Rule::Volts(*rail), at, *volts, 0.0),
+            Change::Dip { rail, ms, volts } => self.dip(at, *rail, *ms, *volts),
+        }
+    }
+
+    /// The verdict on each rule, for a trace that ended at `end`.
+    pub fn finish(mut self, end: Time) -> Vec<Row> {
+        self.overdue(end);
+        self.lamps_out(end);
+        self.rules.into_values().map(Tally::finish).collect()
+    }
+
+    fn level(&mut self, at: Time, signal: Signal, high: bool) {
+        let before = self.levels.get(&signal).copied();
+        if before.is_some_and(|before| before.high == high) {
+            return;
+        }
+        if let Some(before) = before {
+            self.edge(at, signal, high, before);
+        }
+        self.levels.insert(signal, Seen { high, since: at, edge: before.is_some() });
+        if before.is_none() {
+            self.found(at);
+        }
+        if signal == self.setup.light {
+            if high { self.lamps_on(at, before.is_some()) } else { self.lamps_out(at) }
+        }
+    }
+
+    /// The signal's state, if it is known to be at this level.
+    fn is(&self, signal: Signal, high: bool) -> Option<Seen> {
+        self.levels.get(&signal).copied().filter(|seen| seen.high == high)
+    }
+
+    fn measure(&mut self, rule: impl Into<Rule>, at: Time, value: f64, doubt: f64) {
+        if let Some(tally) = self.rules.get_mut(&rule.into()) {
+            tally.measure(at, value, doubt);
+        }
+    }
+
+    /// Judges a figure that was worked out from rounded times. In an exact trace, one that lands inside is inside.
+    fn derived(&mut self, rule: Rule, at: Time, value: f64, doubt: f64) {
+        let inside = self.setup.resolution_ms == 0.0 && self.limits(rule).margin(value) > -1e-9;
+        self.measure(rule, at, value, if inside { 0.0 } else { doubt });
+    }
+
+    fn interval(&mut self, rule: impl Into<Rule>, at: Time, ms: f64) {
+        self.measure(rule, at, ms, self.setup.resolution_ms);
+    }
+
+    /// Notes that a rule with no figure was kept, or how it was broken.
+    fn require(&mut self, rule: impl Into<Rule>, at: Time, kept: bool, otherwise: impl FnOnce() -> String) {
+        if let Some(tally) = self.rules.get_mut(&rule.into()) {
+            if kept { tally.kept() } else { tally.broken(at, otherwise()) }
+        }
+    }
+
+    fn broken(&mut self, rule: impl Into<Rule>, at: Time, how: &str) {
+        self.require(rule, at, false, || how.into());
+    }
+
+    fn limits(&self, rule: impl Into<Rule>) -> crate::profile::Limits {
+        self.rules.get(&rule.into()).map(Tally::limits).unwrap_or_default()
+    }
+}

@@ -1,0 +1,202 @@
+//! The rules of the power sequence. Each is judged at the edge that ends its interval.
+
+use super::rules::Rule;
+use super::{Checker, Seen};
+use crate::profile::Gap;
+use crate::{Rail, Signal, Time};
+
+impl Checker {
+    /// Judges an edge against the levels before it.
+    pub(super) fn edge(&mut self, at: Time, signal: Signal, high: bool, before: Seen) {
+        match (signal, high) {
+            // A voltage shows the discharge itself, and gives the off time directly.
+            (Signal::Vlcd, true) if self.setup.analogue.contains(&Rail::Vlcd) => {}
+            (Signal::Vlcd, true) => self.since(Gap::OffTime, at, before, self.setup.discharge_ms),
+            (Signal::Vlcd, false) => self.vlcd_falls(at),
+            (Signal::Video, true) => self.video_starts(at, before),
+            (Signal::Video, false) => {
+                self.after_dark(Gap::DarkToVideoOff, at, before, "video ended while the panel was lit")
+            }
+            (Signal::Vbl, false) => {
+                self.after_dark(Gap::DarkToVblOff, at, before, "VBL ended while the panel was lit");
+                if self.is(Signal::Pwm, true).is_some() {
+                    self.broken(Gap::PwmToLight, at, "VBL ended while PWM ran");
+                }
+            }
+            (Signal::Pwm, true) => match self.levels.get(&Signal::Vbl).copied() {
+                Some(vbl) if !vbl.high => self.broken(Gap::PwmToLight, at, "PWM started while VBL was off"),
+                Some(vbl) if vbl.edge && at.ms_after(vbl.since) < self.setup.vbl_rise_ms => {
+                    self.broken(Gap::PwmToLight, at, "PWM started before VBL was up");
+                }
+                _ => {}
+            },
+            (Signal::Htpdn, false) => {
+                self.answers(Gap::VlcdToHtpdn, at, before, Signal::Vlcd, self.setup.vlcd_rise_ms[1])
+            }
+            (Signal::Lockn, false) => self.answers(Gap::VideoToLock, at, before, Signal::Video, 0.0),
+            (pin, _) if pin.is_option() => self.option_moves(at, pin, high),
+            _ => {}
+        }
+        if signal == self.setup.light && high {
+            self.light_comes(at);
+        }
+    }
+
+    /// Judges the levels at which a trace starts.
+    pub(super) fn found(&mut self, at: Time) {
+        let standing = |signal, high| self.is(signal, high).is_some_and(|seen| !seen.edge);
+        let (unpowered, lit) = (standing(Signal::Vlcd, false), standing(self.setup.light, true));
+        let option = self.levels.keys().any(|pin| pin.is_option() && standing(*pin, true));
+        let breaches = [
+            (Rule::Gap(Gap::VlcdToVideo), unpowered && standing(Signal::Video, true), "video ran while VLCD was off"),
+            (Rule::Gap(Gap::VlcdToOptions), unpowered && option, "an option pin was high while VLCD was off"),
+            (Rule::LightNeedsVlcd, unpowered && lit, "the panel was lit while VLCD was off"),
+            (Rule::Gap(Gap::VideoToLight), lit && standing(Signal::Video, false), "the panel was lit with no video"),
+            (Rule::Gap(Gap::VblToLight), lit && standing(Signal::Vbl, false), "VON/OFF was high while VBL was off"),
+        ];
+        for (rule, _, how) in breaches.into_iter().filter(|breach| breach.1) {
+            if !self.reported_at_start.contains(&rule) {
+                self.reported_at_start.push(rule);
+                self.broken(rule, at, how);
+            }
+        }
+    }
+
+    /// Measures from `from`. If that is only the start of the trace, the true interval is longer, so a short
+    /// one proves nothing.
+    pub(super) fn since(&mut self, rule: impl Into<Rule> + Copy, at: Time, from: Seen, less_ms: f64) {
+        let ms = at.ms_after(from.since) - less_ms;
+        let limits = self.limits(rule);
+        if from.edge || (limits.max.is_none() && limits.margin(ms) >= self.setup.resolution_ms) {
+            self.interval(rule, at, ms);
+        }
+    }
+
+    fn vlcd_falls(&mut self, at: Time) {
+        let lit = self.is(self.setup.light, true).is_some();
+        self.require(Rule::LightNeedsVlcd, at, !lit, || "VLCD ended while the panel was lit".into());
+        let high = self.levels.iter().find(|(pin, seen)| pin.is_option() && seen.high).map(|(pin, _)| *pin);
+        self.require(Gap::VlcdToOptions, at, high.is_none(), || {
+            format!("VLCD ended while {} was high", crate::words::list(high))
+        });
+        match (self.levels.get(&Signal::Video).copied(), self.is(Signal::Vlcd, true)) {
+            (Some(video), _) if video.high => self.broken(Gap::VideoOffToVlcdOff, at, "VLCD ended while video ran"),
+            (Some(video), Some(vlcd)) if video.edge && video.since >= vlcd.since => {
+                self.since(Gap::VideoOffToVlcdOff, at, video, 0.0);
+            }
+            _ => self.overdue(at),
+        }
+    }
+
+    /// A deadline is also broken when the event that should have met it never comes.
+    pub(super) fn overdue(&mut self, at: Time) {
+        let (Some(vlcd), Some(video)) = (self.is(Signal::Vlcd, true), self.is(Signal::Video, false)) else { return };
+        let (gap, ms) = if video.edge && video.since >= vlcd.since {
+            (Gap::VideoOffToVlcdOff, at.ms_after(video.since))
+        } else {
+            (Gap::VlcdToVideo, at.ms_after(vlcd.since) - self.setup.vlcd_rise_ms[0])
+        };
+        if self.limits(gap).max.is_some_and(|max| ms > max) {
+            self.interval(gap, at, ms);
+        }
+    }
+
+    fn video_starts(&mut self, at: Time, before: Seen) {
+        let Some(vlcd) = self.levels.get(&Signal::Vlcd).copied() else { return };
+        if !vlcd.high {
+            self.broken(Gap::VlcdToVideo, at, "video started while VLCD was off");
+        } else if before.edge && before.since >= vlcd.since {
+            if self.profile.power_cycle_on_change {
+                self.broken(Gap::VideoOffToVlcdOff, at, "video started again with no off and on sequence");
+            }
+        } else if vlcd.edge {
+            // The minimum must hold after the slowest rise, and the maximum after the fastest.
+            let [early, late] = self.setup.vlcd_rise_ms.map(|rise| at.ms_after(vlcd.since) - rise);
+            let limits = self.limits(Gap::VlcdToVideo);
+            let worst = if limits.margin(early) < limits.margin(late) { early } else { late };
+            self.interval(Gap::VlcdToVideo, at, worst);
+        } else {
+            self.overdue(at);
+        }
+    }
+
+    fn option_moves(&mut self, at: Time, pin: Signal, high: bool) {
+        let on_vbl = self.profile.option_of(pin).is_some_and(|option| option.supply == Some(Rail::Vbl));
+        match self.levels.get(&Signal::Vlcd).copied() {
+            Some(vlcd) if !vlcd.high && high => {
+                self.broken(Gap::VlcdToOptions, at, &format!("{pin} rose while VLCD was off"))
+            }
+            Some(vlcd) if vlcd.high && self.is(Signal::Video, true).is_some() => {
+                self.broken(Gap::VlcdToOptions, at, &format!("{pin} moved while video ran"));
+            }
+            _ if high && on_vbl && self.is(Signal::Vbl, false).is_some() => {
+                self.broken(Gap::VlcdToOptions, at, &format!("{pin} rose while VBL was off"));
+            }
+            Some(vlcd) if high => self.since(Gap::VlcdToOptions, at, vlcd, self.setup.vlcd_rise_ms[1]),
+            _ => {}
+        }
+    }
+
+    /// The panel's first answer to `cause`. A later one is the end of a fault, and no start-up time.
+    fn answers(&mut self, gap: Gap, at: Time, before: Seen, cause: Signal, less_ms: f64) {
+        if let Some(cause) = self.is(cause, true).filter(|cause| cause.edge && before.since <= cause.since) {
+            self.interval(gap, at, (at.ms_after(cause.since) - less_ms).max(0.0));
+        }
+    }
+
+    fn after_dark(&mut self, gap: Gap, at: Time, began: Seen, otherwise: &str) {
+        match self.levels.get(&self.setup.light).copied() {
+            Some(light) if light.high => self.broken(gap, at, otherwise),
+            Some(light) if light.edge && light.since >= began.since => self.since(gap, at, light, 0.0),
+            _ => {}
+        }
+    }
+
+    fn light_comes(&mut self, at: Time) {
+        let powered = self.is(Signal::Vlcd, false).is_none();
+        self.require(Rule::LightNeedsVlcd, at, powered, || "light came while VLCD was off".into());
+        if self.is(Signal::Video, false).is_some() {
+            self.broken(Gap::VideoToLight, at, "light came with no video");
+        } else if self.is(Signal::Lockn, true).is_some() {
+            self.broken(Gap::VideoToLight, at, "light came while LOCKN was high");
+        } else if let Some(video) = self.is(Signal::Video, true) {
+            let valid = latest([video].into_iter().chain(self.is(Signal::Lockn, false).filter(|lock| lock.edge)));
+            self.since(Gap::VideoToLight, at, valid.unwrap_or(video), 0.0);
+            let rise = crate::units::millis(self.setup.vlcd_rise_ms[1]);
+            let vlcd = self.is(Signal::Vlcd, true).map(|vlcd| Seen { since: vlcd.since + rise, ..vlcd });
+            let options = self.levels.iter().filter(|(pin, _)| pin.is_option()).map(|(_, seen)| *seen);
+            let settled = latest(options.chain(vlcd).filter(|seen| seen.edge).chain(valid));
+            self.since(Gap::SettledToLight, at, settled.unwrap_or(video), 0.0);
+        }
+        match self.levels.get(&Signal::Vbl).copied() {
+            Some(vbl) if vbl.high => self.since(Gap::VblToLight, at, vbl, self.setup.vbl_rise_ms),
+            Some(_) => self.broken(Gap::VblToLight, at, "VON/OFF rose while VBL was off"),
+            None => {}
+        }
+        if let Some(pwm) = self.is(Signal::Pwm, true) {
+            self.since(Gap::PwmToLight, at, pwm, 0.0);
+        }
+    }
+
+    pub(super) fn refresh(&mut self, at: Time, hz: f64) {
+        self.refresh_hz = Some(hz);
+        let families = self.profile.timing.families.values().map(|rows| rows.refresh_hz.into());
+        let nearest = families.max_by(|a: &crate::profile::Limits, b| a.margin(hz).total_cmp(&b.margin(hz)));
+        if let (Some(limits), Some(tally)) = (nearest, self.rules.get_mut(&Rule::Refresh)) {
+            tally.limit(limits);
+            // A rate is measured over 200 ms or more.
+            tally.measure(at, hz, hz * self.setup.resolution_ms / 200.0);
+        }
+    }
+
+    pub(super) fn dip(&mut self, at: Time, rail: Rail, ms: f64, volts: f64) {
+        match self.profile.supplies.get(&rail).and_then(|supply| supply.dip) {
+            Some(dip) if volts >= dip.min_volts => self.interval(Rule::Dip(rail), at, ms),
+            _ => self.broken(Rule::Dip(rail), at, &format!("the supply dipped to {volts:.2} V for {ms:.3} ms")),
+        }
+    }
+}
+
+fn latest(all: impl Iterator<Item = Seen>) -> Option<Seen> {
+    all.max_by_key(|seen| seen.since)
+}

@@ -1,0 +1,177 @@
+//! The rules that a profile gives rise to, and the signals that each one needs.
+
+use super::{Setup, Tally};
+use crate::profile::{Gap, Limits, Profile};
+use crate::words::list;
+use crate::{Rail, Signal};
+use std::collections::BTreeMap;
+
+/// In the order of a report.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Rule {
+    Gap(Gap),
+    LightNeedsVlcd,
+    Refresh,
+    PwmFrequency,
+    PwmLock,
+    PwmDuty,
+    StartAtFull,
+    DeepWarmUp,
+    DeepLength,
+    DeepRest,
+    SpiPacket,
+    SpiPowered,
+    SpiClock,
+    SpiGap,
+    SpiLength,
+    I2cAddress,
+    Volts(Rail),
+    Dip(Rail),
+}
+
+impl From<Gap> for Rule {
+    fn from(gap: Gap) -> Self {
+        Self::Gap(gap)
+    }
+}
+
+struct Table<'a> {
+    setup: &'a Setup,
+    rules: BTreeMap<Rule, Tally>,
+}
+
+impl Table<'_> {
+    fn add(&mut self, rule: Rule, needs: &[Signal], tally: Tally) {
+        let missing: Vec<_> = needs.iter().filter(|signal| !self.setup.signals.contains(signal)).collect();
+        self.rules
+            .insert(rule, tally.blind((!missing.is_empty()).then(|| format!("no {} in the trace", list(missing)))));
+    }
+
+    fn no_voltage(&self, rail: Rail) -> Option<String> {
+        (!self.setup.analogue.contains(&rail)).then(|| format!("needs the voltage of {}", rail.name().to_uppercase()))
+    }
+}
+
+pub(super) fn table(profile: &Profile, setup: &Setup) -> BTreeMap<Rule, Tally> {
+    let mut table = Table { setup, rules: BTreeMap::new() };
+    sequence(&mut table, profile);
+    backlight(&mut table, profile);
+    buses(&mut table, profile);
+    for (rail, supply) in profile.supplies.iter().filter(|(rail, _)| setup.analogue.contains(rail)) {
+        let name = rail.name().to_uppercase();
+        let level = Tally::new(&format!("{rail}_volts"), &name, &format!("{name} level"), "V", supply.volts.into());
+        table.add(Rule::Volts(*rail), &[], level);
+        let longest = Limits::new(None, Some(supply.dip.map_or(0.0, |dip| dip.max_ms)));
+        table.add(Rule::Dip(*rail), &[], Tally::new(&format!("{rail}_dip"), "", &format!("{name} dip"), "ms", longest));
+    }
+    table.rules
+}
+
+fn sequence(table: &mut Table<'_>, profile: &Profile) {
+    use Signal::{Htpdn, Lockn, Pwm, Vbl, Video, Vlcd};
+    let light = table.setup.light;
+    for (gap, interval) in &profile.sequence {
+        let (needs, blind): (&[Signal], _) = match gap {
+            Gap::OffTime => (&[Vlcd], None),
+            Gap::VlcdRise => (&[], table.no_voltage(Rail::Vlcd)),
+            Gap::VblRise => (&[], table.no_voltage(Rail::Vbl)),
+            Gap::VlcdToOptions => (
+                &[Vlcd],
+                (!table.setup.signals.iter().any(|pin| pin.is_option())).then(|| "no option pin in the trace".into()),
+            ),
+            Gap::VlcdToHtpdn => (&[Vlcd, Htpdn], None),
+            Gap::VlcdToVideo | Gap::VideoOffToVlcdOff => (&[Vlcd, Video], None),
+            Gap::VideoToLock => (&[Video, Lockn], None),
+            Gap::VideoToLight | Gap::DarkToVideoOff => (&[Video, light], None),
+            Gap::SettledToLight => (&[Vlcd, Video, light], None),
+            Gap::VblToLight | Gap::DarkToVblOff => (&[Vbl, Signal::BlOn], None),
+            Gap::PwmToLight => (&[Vbl, Pwm, Signal::BlOn], None),
+        };
+        let tally = Tally::new(gap.name(), &interval.symbol, gap.label(), "ms", interval.limits());
+        table.add(Rule::Gap(*gap), needs, tally.reading(interval.reading.as_deref()).blind(blind));
+    }
+    if !profile.sequence.contains_key(&Gap::VlcdToOptions) && table.setup.signals.iter().any(|pin| pin.is_option()) {
+        let tally = Tally::new("vlcd_to_options", "", Gap::VlcdToOptions.label(), "ms", Limits::new(Some(0.0), None));
+        table.add(Gap::VlcdToOptions.into(), &[Vlcd], tally.reading(Some("No option pin is high while VLCD is off.")));
+    }
+    table.add(
+        Rule::LightNeedsVlcd,
+        &[Vlcd, light],
+        Tally::new("light_needs_vlcd", "", "light only with VLCD", "", Limits::default()),
+    );
+    table.add(Rule::Refresh, &[Video], Tally::new("refresh", "fV", "frame rate", "Hz", Limits::default()));
+}
+
+fn backlight(table: &mut Table<'_>, profile: &Profile) {
+    let (rules, pwm, lit) = (&profile.backlight, &[Signal::Pwm], &[Signal::Pwm, table.setup.light]);
+    let at_least = |min: f64| Limits::new(Some(min), None);
+    let reading = rules.pwm_reading.as_deref();
+    match rules.pwm_hz {
+        Some(hz) => table.add(
+            Rule::PwmFrequency,
+            pwm,
+            Tally::new("pwm_frequency", "", "PWM frequency", "Hz", hz).reading(reading),
+        ),
+        None => {
+            let tally =
+                Tally::new("pwm_lock", "", "PWM off a multiple of the frame rate", "%", Limits::new(None, Some(1.0)));
+            table.add(Rule::PwmLock, &[Signal::Pwm, Signal::Video], tally.reading(reading));
+        }
+    }
+    if rules.min_duty_percent.or(rules.gap_above_percent).is_some() {
+        let limits = Limits::new(rules.min_duty_percent, rules.gap_above_percent);
+        table.add(Rule::PwmDuty, pwm, Tally::new("pwm_duty", "", "duty, other than 0 and 100", "%", limits));
+    }
+    if let Some(start) = &rules.start_at_full {
+        let tally = Tally::new("start_at_full", &start.symbol, "full duty after lighting", "ms", start.limits());
+        table.add(Rule::StartAtFull, lit, tally.reading(start.reading.as_deref()));
+    }
+    if let Some(deep) = rules.deep_dimming {
+        let longest = Limits::new(None, Some(deep.max_s));
+        table.add(
+            Rule::DeepWarmUp,
+            lit,
+            Tally::new("deep_warm_up", "DCR T1", "light to deep dimming", "s", at_least(deep.warm_up_s)),
+        );
+        table.add(Rule::DeepLength, lit, Tally::new("deep_length", "DCR T2", "spell of deep dimming", "s", longest));
+        table.add(
+            Rule::DeepRest,
+            lit,
+            Tally::new("deep_rest", "DCR T3", "rest over the spell before it", "x", at_least(deep.rest_ratio)),
+        );
+    }
+}
+
+fn buses(table: &mut Table<'_>, profile: &Profile) {
+    let none = Limits::default();
+    if let Some(dimming) = &profile.dimming {
+        let (spi, reading) = (&[Signal::Sclk, Signal::Sin], dimming.reading.as_deref());
+        let slowest = profile.timing.families.values().map(|rows| rows.refresh_hz.max).fold(1.0, f64::max);
+        let frame = Limits::new(None, Some(crate::units::short(1e3 / slowest)));
+        table.add(
+            Rule::SpiPacket,
+            spi,
+            Tally::new("spi_packet", "", "dimming packet and checksum", "", none).reading(reading),
+        );
+        table.add(
+            Rule::SpiPowered,
+            &[Signal::Sclk, Signal::Vbl],
+            Tally::new("spi_powered", "", "packets only with VBL", "", none),
+        );
+        table.add(
+            Rule::SpiClock,
+            &spi[..1],
+            Tally::new("spi_clock", "SCLK", "dimming clock", "kHz", dimming.clock_khz),
+        );
+        let gap = Tally::new("spi_word_gap", "SPI T4", "gap between words", "us", dimming.word_gap_us);
+        table.add(Rule::SpiGap, &spi[..1], gap.reading(reading));
+        table.add(Rule::SpiLength, &spi[..1], Tally::new("spi_length", "", "packet within a frame", "ms", frame));
+    }
+    if !profile.i2c_addresses.is_empty() {
+        table.add(
+            Rule::I2cAddress,
+            &[],
+            Tally::new("i2c_address", "", "I2C keeps off the module's addresses", "", none),
+        );
+    }
+}

@@ -1,0 +1,174 @@
+//! From the brightness that is asked for to a duty that the backlight allows. Like the sequencer, it does no I/O.
+
+use crate::profile::Backlight;
+use crate::units::millis;
+use crate::{Duty, Time};
+use std::time::Duration;
+
+/// Taken off the longest spell of deep dimming and added to each spell's cost, since a write may come late.
+const LATENESS: Duration = Duration::from_secs(1);
+
+#[derive(Debug)]
+pub(crate) struct Governor {
+    rules: Backlight,
+    requested: Duty,
+    /// Where a fade began, and its start and end.
+    fade: Option<(Duty, Time, Time)>,
+    lit_since: Option<Time>,
+    /// The start of the present stretch of light, and whether it is deep.
+    stretch: Option<(Time, bool)>,
+    /// Normal light that is still owed for deep dimming, as of the start of the stretch.
+    owed: Duration,
+}
+
+/// The duty for now.
+#[derive(Debug)]
+pub(crate) struct Ruling {
+    pub duty: Duty,
+    /// Why it is not what was asked for.
+    pub note: Option<String>,
+    /// When it will change by itself.
+    pub until: Option<Time>,
+}
+
+impl Governor {
+    pub fn new(rules: &Backlight, requested: Duty) -> Self {
+        Self { rules: rules.clone(), requested, fade: None, lit_since: None, stretch: None, owed: Duration::ZERO }
+    }
+
+    pub fn requested(&self) -> Duty {
+        self.requested
+    }
+
+    pub fn request(&mut self, duty: Duty, fade: Duration, now: Time) {
+        self.fade = (self.lit_since.is_some() && !fade.is_zero()).then(|| (self.wanted(now), now, now + fade));
+        self.requested = duty;
+    }
+
+    pub fn is_fading(&self, now: Time) -> bool {
+        self.fade.is_some_and(|(_, _, end)| now < end)
+    }
+
+    /// A fade moves evenly in lightness, which is how the eye sees it.
+    fn wanted(&self, now: Time) -> Duty {
+        let Some((from, start, end)) = self.fade.filter(|_| self.is_fading(now)) else { return self.requested };
+        let done = now.since(start).div_duration_f64(end.since(start));
+        let duty = Duty::from_lightness(from.lightness() + (self.requested.lightness() - from.lightness()) * done);
+        duty.clamp(from.min(self.requested), from.max(self.requested))
+    }
+
+    pub fn ruling(&self, now: Time) -> Ruling {
+        let wanted = self.wanted(now);
+        let lit_since = self.lit_since.unwrap_or(now);
+        let deferred = |duty, until: Time, why: String| {
+            let note = format!("{wanted} is deferred for {:.0} s: {why}", until.since(now).as_secs_f64().ceil());
+            Ruling { duty, note: Some(note), until: Some(until) }
+        };
+        let start = millis(self.rules.start_at_full.as_ref().and_then(|start| start.min_ms).unwrap_or(0.0));
+        if wanted < Duty::FULL && now < lit_since + start {
+            return deferred(
+                Duty::FULL,
+                lit_since + start,
+                format!("the lamps run at 100 % for their first {start:?}"),
+            );
+        }
+        let (duty, note) = self.nearest_legal(wanted);
+        let Some(budget) = self.rules.deep_dimming.filter(|_| self.is_deep(duty.percent())) else {
+            return Ruling { duty, note, until: None };
+        };
+        let floor = Duty::clamped(budget.below_percent);
+        let (warm, rested) = (lit_since + Duration::from_secs_f64(budget.warm_up_s), now + self.owed(now));
+        let longest = Duration::from_secs_f64(budget.max_s).saturating_sub(LATENESS);
+        match self.stretch {
+            Some((began, true)) if now < began + longest => {
+                let note =
+                    format!("below {floor} is allowed for another {:.0} s", (began + longest).since(now).as_secs_f64());
+                Ruling { duty, note: Some(note), until: Some(began + longest) }
+            }
+            _ if rested > now.max(warm) => {
+                deferred(floor, rested, format!("the lamps are resting from a spell below {floor}"))
+            }
+            _ if warm > now => deferred(floor, warm, format!("the lamps must warm up before going below {floor}")),
+            _ => Ruling { duty, note, until: Some(now + longest) },
+        }
+    }
+
+    fn nearest_legal(&self, wanted: Duty) -> (Duty, Option<String>) {
+        let (least, gap) = (self.rules.min_duty_percent.unwrap_or(0.0), self.rules.gap_above_percent.unwrap_or(100.0));
+        let percent = wanted.percent();
+        let (nearest, why) = match () {
+            () if self.is_legal(percent) => return (wanted, None),
+            () if percent < least => (least, format!("the least duty above 0 is {least} %")),
+            () => (
+                if percent - gap <= 100.0 - percent { gap } else { 100.0 },
+                format!("duties between {gap} and 100 % are forbidden"),
+            ),
+        };
+        (Duty::clamped(nearest), Some(format!("{wanted} is adjusted to {nearest} %: {why}")))
+    }
+
+    fn is_legal(&self, percent: f64) -> bool {
+        let band = self.rules.min_duty_percent.unwrap_or(0.0)..=self.rules.gap_above_percent.unwrap_or(100.0);
+        percent == 0.0 || percent == 100.0 || band.contains(&percent)
+    }
+
+    fn is_deep(&self, percent: f64) -> bool {
+        self.rules.deep_dimming.is_some_and(|budget| percent < budget.below_percent)
+    }
+
+    /// The step for a legal duty on a dimmer of `steps`, such that rounding breaks no rule.
+    pub fn step_for(&self, duty: Duty, steps: u32) -> u32 {
+        let percent = |step: u32| f64::from(step) * 100.0 / f64::from(steps.max(1));
+        let deep = self.is_deep(duty.percent());
+        let fits = |step: &u32| {
+            self.is_legal(percent(*step))
+                && (deep || !self.is_deep(percent(*step)))
+                && (*step > 0 || duty == Duty::ZERO)
+        };
+        let (down, up) = duty.in_steps(steps);
+        let error = |step: &u32| (percent(*step) - duty.percent()).abs();
+        [down, up].into_iter().filter(fits).min_by(|a, b| error(a).total_cmp(&error(b))).unwrap_or(steps)
+    }
+
+    /// The lamps have been lit at this duty since `at`, or are dark.
+    pub fn applied(&mut self, percent: Option<f64>, at: Time) {
+        let deep = percent.map(|percent| self.is_deep(percent));
+        if deep != self.stretch.map(|(_, deep)| deep) {
+            self.owed = self.owed(at);
+            self.stretch = deep.map(|deep| (at, deep));
+        }
+        self.lit_since = percent.map(|_| self.lit_since.unwrap_or(at));
+        self.fade = self.fade.filter(|_| percent.is_some());
+    }
+
+    /// The normal light that deep dimming so far must be paid for with. Time in the dark pays nothing.
+    pub fn owed(&self, now: Time) -> Duration {
+        match (self.stretch, self.rules.deep_dimming) {
+            (Some((began, true)), Some(budget)) => (now.since(began) + LATENESS).mul_f64(budget.rest_ratio),
+            (Some((began, false)), _) => self.owed.saturating_sub(now.since(began)),
+            _ => self.owed,
+        }
+    }
+
+    /// What the longest spell costs.
+    pub fn most_owed(&self) -> Duration {
+        self.rules
+            .deep_dimming
+            .map_or(Duration::ZERO, |budget| Duration::from_secs_f64(budget.max_s * budget.rest_ratio))
+    }
+
+    pub fn owe(&mut self, owed: Duration) {
+        self.owed = owed.min(self.most_owed() * 2);
+    }
+
+    pub fn in_deep_spell(&self) -> bool {
+        matches!(self.stretch, Some((_, true)))
+    }
+
+    /// The PWM period for a frame rate: a multiple of it, kept just inside the allowed range.
+    pub fn period(&self, refresh_hz: f64) -> Duration {
+        let limits = self.rules.pwm_hz.unwrap_or_default();
+        let hz = (refresh_hz * f64::from(self.rules.pwm_per_frame)).max(limits.min.unwrap_or(1.0) * 1.0001);
+        Duration::from_secs_f64(1.0 / hz.min(limits.max.map_or(f64::MAX, |max| max * 0.9999)))
+    }
+}

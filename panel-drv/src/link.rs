@@ -1,0 +1,133 @@
+//! How pixels travel: LVDS slots, V-by-One bytes and lanes, and what arrives when the two ends disagree.
+//!
+//! ```
+//! use panel_drv::{Plan, link::Format};
+//! let plan = Plan::find("lc320wxe")?;
+//! let format = Format::of(plan.profile(), plan.setting());
+//! assert_eq!(format.slots()[0], ["G0", "R5", "R4", "R3", "R2", "R1", "R0"]);
+//! # Ok::<(), panel_drv::Error>(())
+//! ```
+
+use crate::pattern::Layout;
+use crate::profile::LinkKind;
+use crate::words::words;
+use crate::{Depth, Frame, Mode, Profile, Setting};
+
+words! {
+    /// The order of a pixel's bits on the wire.
+    pub enum Packing {
+        /// LVDS, with the low bits on the first pairs.
+        Vesa = "vesa",
+        /// LVDS, with the high bits on the first pairs.
+        Jeida = "jeida",
+        /// V-by-One, with the top eight bits of each colour in a byte.
+        VByOne = "v-by-one",
+    }
+}
+
+/// What one end of a link takes the signal to be.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Format {
+    /// The order of the bits.
+    pub packing: Packing,
+    /// The size, depth, ports and divisions.
+    pub layout: Layout,
+    /// Whether each odd port has changed places with the next.
+    pub ports_swapped: bool,
+}
+
+/// Each LVDS pair's slots, first sent first, as a colour and the place of a bit on the wire.
+#[rustfmt::skip]
+const PAIRS: [[(&str, Option<u32>); 7]; 5] = {
+    const fn bit(colour: &str, place: u32) -> (&str, Option<u32>) { (colour, Some(place)) }
+    [
+        [bit("G", 0), bit("R", 5), bit("R", 4), bit("R", 3), bit("R", 2), bit("R", 1), bit("R", 0)],
+        [bit("B", 1), bit("B", 0), bit("G", 5), bit("G", 4), bit("G", 3), bit("G", 2), bit("G", 1)],
+        [("DE", None), ("VS", None), ("HS", None), bit("B", 5), bit("B", 4), bit("B", 3), bit("B", 2)],
+        [("-", None), bit("B", 7), bit("B", 6), bit("G", 7), bit("G", 6), bit("R", 7), bit("R", 6)],
+        [("-", None), bit("B", 9), bit("B", 8), bit("G", 9), bit("G", 8), bit("R", 9), bit("R", 8)],
+    ]
+};
+
+impl Format {
+    /// The format that a setting asks for. An undocumented mapping is taken as VESA.
+    pub fn of(profile: &Profile, setting: &Setting) -> Self {
+        let packing = match profile.link.kind {
+            LinkKind::VByOne => Packing::VByOne,
+            LinkKind::Lvds if setting.is("mapping", "jeida") => Packing::Jeida,
+            LinkKind::Lvds => Packing::Vesa,
+        };
+        Self { packing, layout: setting.layout(profile), ports_swapped: false }
+    }
+
+    /// The bit of a colour that travels at this place on the wire.
+    fn bit_at(&self, place: u32) -> u32 {
+        let bits = self.layout.depth.bits();
+        match (self.packing, place) {
+            (Packing::Vesa, _) => place,
+            (Packing::Jeida, 0..6) => place + bits - 6,
+            (Packing::Jeida, 6..8) => place + bits - 14,
+            (Packing::VByOne, 0..8) => place + bits - 8,
+            _ => place - 8,
+        }
+    }
+
+    /// For LVDS, the seven slots of each pair from A on, first sent first. For V-by-One, the eight bits of each
+    /// byte, lowest first.
+    pub fn slots(&self) -> Vec<Vec<String>> {
+        let name = |(colour, place): (&str, Option<u32>)| {
+            place.map_or(colour.into(), |place| format!("{colour}{}", self.bit_at(place)))
+        };
+        let extra = usize::from(self.layout.depth == Depth::Ten);
+        if self.packing != Packing::VByOne {
+            return PAIRS[..4 + extra].iter().map(|pair| pair.map(name).into()).collect();
+        }
+        let bytes = ["R", "G", "B"].map(|colour| (0..8).map(|place| name((colour, Some(place)))).collect());
+        let low = ["B", "G", "R"].into_iter().flat_map(|colour| [(colour, Some(8)), (colour, Some(9))]);
+        bytes.into_iter().chain([[("-", None); 2].into_iter().chain(low).map(name).collect()]).take(3 + extra).collect()
+    }
+
+    /// The column, from 0, that a port or lane carries at one clock of the line.
+    pub fn column(&self, port: u32, clock: u32) -> u32 {
+        let Layout { size: [width, _], ports, divisions, .. } = self.layout;
+        let port = if self.ports_swapped && port ^ 1 < ports { port ^ 1 } else { port };
+        let lanes = (ports / divisions.max(1)).max(1);
+        port / lanes * (width / divisions.max(1)) + clock * lanes + port % lanes
+    }
+
+    /// Bits a second on one LVDS pair or one V-by-One lane.
+    pub fn bit_rate(&self, mode: &Mode) -> f64 {
+        let bits_a_clock = if self.packing == Packing::VByOne { self.slots().len() * 10 } else { 7 };
+        f64::from(mode.clock_khz) * 1e3 / f64::from(self.layout.ports) * bits_a_clock as f64
+    }
+
+    /// The picture that a receiver in this format makes of a frame sent in another. A wire that the sender does not
+    /// drive reads as 0.
+    pub fn receive(&self, frame: &Frame, sender: &Self) -> Frame {
+        let (sent, seen) = (sender.layout.depth, self.layout.depth);
+        let carry = |level: u16| {
+            let level = frame.depth().convert(level, sent);
+            (0..sent.min(seen).bits())
+                .fold(0, |got, place| got | (level >> sender.bit_at(place) & 1) << self.bit_at(place))
+        };
+        let levels: Vec<u16> = (0..=frame.depth().full()).map(carry).collect();
+        let [width, _] = frame.size();
+        let mut sources = vec![0; width as usize];
+        for (port, clock) in
+            (0..self.layout.ports).flat_map(|port| (0..width / self.layout.ports).map(move |clock| (port, clock)))
+        {
+            if let Some(source) = sources.get_mut(self.column(port, clock) as usize) {
+                *source = sender.column(port, clock) as usize;
+            }
+        }
+        let mut received = Frame::new(frame.size(), seen);
+        for (to, from) in received.pixels_mut().chunks_exact_mut(width.max(1) as usize).zip(frame.rows()) {
+            for (pixel, source) in to.iter_mut().zip(&sources) {
+                let rgb = frame.depth().unpack(from.get(*source).copied().unwrap_or(0));
+                *pixel = seen.pack(rgb.map(|level| levels[usize::from(level)]));
+            }
+        }
+        received
+    }
+}

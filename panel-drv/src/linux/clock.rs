@@ -1,0 +1,42 @@
+//! The kernel's monotonic clock, which also stamps vertical blanks and the kernel's trace.
+
+use crate::Time;
+use crate::hal::Clock;
+use nix::poll::{PollFd, PollFlags, ppoll};
+use nix::time::ClockId;
+use std::{os::fd::BorrowedFd, time::Duration};
+
+/// Waking an idle processor takes a while, so the last stretch before a power step is spent awake.
+const SPIN: Duration = Duration::from_micros(700);
+
+/// `CLOCK_MONOTONIC`.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Monotonic;
+
+impl Clock for Monotonic {
+    fn now(&self) -> Time {
+        // Linux always has this clock, so the call cannot fail.
+        Time::ZERO + ClockId::CLOCK_MONOTONIC.now().map_or(Duration::ZERO, Duration::from)
+    }
+
+    fn wait(&self, until: Time, wake: &[BorrowedFd<'_>]) {
+        // Outside real-time priority, `ppoll` may overrun by a thousandth of its timeout, so a long wait stops short.
+        let left = until.since(self.now());
+        sleep(if left > Duration::from_millis(20) { left - left / 400 } else { left }, wake);
+    }
+
+    fn wait_for_step(&self, until: Time, wake: &[BorrowedFd<'_>]) {
+        let left = until.since(self.now());
+        if left > SPIN * 2 {
+            return self.wait(self.now() + (left - SPIN), wake);
+        }
+        while self.now() < until && !sleep(Duration::ZERO, wake) {}
+    }
+}
+
+/// Sleeps, and says whether it was cut short.
+pub(crate) fn sleep(time: Duration, wake: &[BorrowedFd<'_>]) -> bool {
+    let mut fds: Vec<PollFd> = wake.iter().map(|fd| PollFd::new(*fd, PollFlags::POLLIN)).collect();
+    // A day fits a 32-bit `time_t`.
+    ppoll(&mut fds, Some(time.min(Duration::from_secs(86_400)).into()), None) != Ok(0)
+}

@@ -1,0 +1,109 @@
+//! The checks of GPIO, PWM, I2C, SPI and hwmon.
+
+use super::Findings;
+use crate::hal::Thermometer;
+use crate::linux::gpio::Lines;
+use crate::linux::sysfs::{Attribute, Node};
+use crate::linux::{backlight, failure, hwmon, i2c, pwm, spi};
+use crate::{Depth, Error, Plan, Result, Signal, Wire};
+use nix::unistd::{AccessFlags, eaccess};
+use std::path::Path;
+
+pub(super) fn check(plan: &Plan, service_runs: bool, findings: &mut Findings) {
+    gpio(plan, service_runs, findings);
+    match plan.wire(Signal::Pwm) {
+        Some(Wire::Pwm { chip, channel, .. }) => findings.add("PWM", pwm_channel(chip, *channel, service_runs)),
+        Some(Wire::Backlight(name)) if service_runs => {
+            findings.add("PWM", Node::find(backlight::devices(), "backlight", name).map(|it| it.name))
+        }
+        Some(Wire::Backlight(name)) => {
+            findings.add("PWM", backlight::Backlight::open(name).map(|_| format!("backlight {name}")))
+        }
+        _ => {}
+    }
+    if let Some(spec) = &plan.file.i2c {
+        let bus = i2c::Bus::open(&spec.bus, plan);
+        let intruders = bus.as_ref().map(|bus| bus.intruders(plan)).unwrap_or_default();
+        findings.add("I2C", bus.map(|_| format!("{}, with no kernel driver on the declared parts", spec.bus)));
+        intruders.into_iter().for_each(|intruder| findings.add("I2C", Err(Error::busy(intruder))));
+    }
+    if let Some(spec) = &plan.file.spi {
+        dimming_port(plan, &spec.device, service_runs, findings);
+    }
+    if let Some(sensor) = &plan.file.temperature {
+        findings.add(
+            "temperature",
+            hwmon::Sensor::open(sensor)
+                .and_then(|mut sensor| sensor.celsius())
+                .map(|celsius| format!("{celsius:.1} °C")),
+        );
+    }
+}
+
+pub(super) fn writable(path: &Path) -> Result<()> {
+    eaccess(path, AccessFlags::W_OK).map_err(|errno| failure(path.display(), errno))
+}
+
+fn gpio(plan: &Plan, service_runs: bool, findings: &mut Findings) {
+    let lines = Lines::scan(plan.file.gpio.abi);
+    let found = lines.of_plan(plan);
+    if let Some(line) = found.iter().find_map(|(_, line)| line.as_ref().ok()) {
+        let biased = plan.wires().any(|(_, wire)| matches!(wire, Wire::Gpio { bias: Some(_), .. }));
+        let no_bias = Error::invalid("the v1 interface has no bias; fit resistors and drop `bias` from the board file");
+        findings.add(
+            "GPIO ABI",
+            if biased && line.abi == crate::board::GpioAbi::V1 { Err(no_bias) } else { Ok(line.abi.to_string()) },
+        );
+    }
+    for (signal, line) in found {
+        let ours = |line: &crate::linux::gpio::Line| service_runs && line.consumer.as_deref() == Some("panelctl");
+        findings.add(
+            signal,
+            line.and_then(|line| if ours(line) { Ok(line) } else { line.free() }).map(ToString::to_string),
+        );
+    }
+}
+
+fn pwm_channel(chip: &str, channel: u32, service_runs: bool) -> Result<String> {
+    let chip = pwm::find(chip, channel)?;
+    let duty = chip.path.join(format!("pwm{channel}/duty_cycle"));
+    if !duty.exists() {
+        let consumer = Node::all(&chip.path.join("device").to_string_lossy(), "consumer:").into_iter().next();
+        if let Some(consumer) = consumer.filter(|_| chip.read("npwm").as_deref() == Some("1")) {
+            let name = consumer.name.rsplit(':').next().unwrap_or_default();
+            return Err(Error::busy(format!(
+                "the kernel's `{name}` also claims {}; remove that node, or use {{ backlight = \"{name}\" }}",
+                chip.name
+            )));
+        }
+        writable(&chip.path.join("export"))?;
+    } else if !service_runs {
+        Attribute::open(duty, true)?.lock()?;
+    }
+    Ok(format!("channel {channel} of {}", chip.describe()))
+}
+
+fn dimming_port(plan: &Plan, wanted: &str, service_runs: bool, findings: &mut Findings) {
+    let (Some(zones), found) = (plan.zones(), spi::find(wanted)) else { return };
+    match found {
+        Ok((device, _)) if device.link("driver").is_none() => {
+            let unchecked = if zones.word == Depth::Ten { ", so 10-bit words could not be tried" } else { "" };
+            match writable(&device.path.join("driver_override")) {
+                Ok(()) => findings.warn(
+                    "SPI",
+                    format!(
+                        "spidev is not bound to {} yet{unchecked}; starting binds it, as the udev rules do",
+                        device.name
+                    ),
+                ),
+                Err(error) => findings.add("SPI", Err(error.about("spidev is not bound"))),
+            }
+        }
+        Ok((device, _)) if service_runs => findings.add("SPI", Ok(format!("{}, held by the service", device.name))),
+        Ok((device, path)) => findings.add(
+            "SPI",
+            spi::takes_words(&path, zones.word).map(|()| format!("{} takes {}-bit words", device.name, zones.word)),
+        ),
+        Err(error) => findings.add("SPI", Err(error)),
+    }
+}

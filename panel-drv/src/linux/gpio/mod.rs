@@ -1,0 +1,194 @@
+//! GPIO lines, through the v2 character device or the v1 one of older kernels.
+//!
+//! An output is first requested as it is, which claims it and moves nothing. Polarity is ours, not the kernel's.
+
+mod v1;
+mod v2;
+
+use super::failure;
+use super::sysfs::Node;
+use crate::board::{Bias, GpioAbi};
+use crate::hal::{Hardware, Input, Output};
+use crate::words::list;
+use crate::{Error, Plan, Result, Signal, Wire};
+use std::{fmt, os::fd::BorrowedFd, path::PathBuf};
+
+const CONSUMER: &str = "panelctl";
+
+/// What the kernel says of a line.
+#[derive(Debug, Clone)]
+pub(super) struct Line {
+    pub chip: PathBuf,
+    pub label: String,
+    pub offset: u32,
+    pub name: String,
+    /// Who holds it.
+    pub consumer: Option<String>,
+    pub is_output: bool,
+    pub abi: GpioAbi,
+}
+
+impl fmt::Display for Line {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "line {} of {} ({})", self.offset, self.label, self.chip.display())?;
+        if self.name.is_empty() { Ok(()) } else { write!(f, ", {}", self.name) }
+    }
+}
+
+/// Every line that we may look at, and why we may not look at the other chips.
+pub(super) struct Lines {
+    pub lines: Vec<Line>,
+    closed: Vec<Error>,
+}
+
+impl Lines {
+    pub fn scan(abi: GpioAbi) -> Self {
+        let mut all = Self { lines: Vec::new(), closed: Vec::new() };
+        for chip in Node::all("/dev", "gpiochip") {
+            let opened = std::fs::File::open(&chip.path).map_err(|error| failure(chip.path.display(), error));
+            let lines = opened.and_then(|_| match abi {
+                GpioAbi::V1 => v1::lines(&chip.path),
+                GpioAbi::V2 => v2::lines(&chip.path),
+                GpioAbi::Auto => v2::lines(&chip.path).or_else(|_| v1::lines(&chip.path)),
+            });
+            lines.map(|lines| all.lines.extend(lines)).unwrap_or_else(|error| all.closed.push(error));
+        }
+        all
+    }
+
+    pub fn find(&self, wanted: &str, chip: Option<&str>) -> Result<&Line> {
+        let path = chip.and_then(|chip| std::fs::canonicalize(PathBuf::from("/dev").join(chip)).ok());
+        let on_chip = |line: &&Line| {
+            chip.is_none_or(|chip| line.label.eq_ignore_ascii_case(chip) || Some(&line.chip) == path.as_ref())
+        };
+        let named = |line: &&Line| line.name.eq_ignore_ascii_case(wanted) || wanted.parse() == Ok(line.offset);
+        let candidates: Vec<&Line> = self.lines.iter().filter(on_chip).collect();
+        match (&candidates.iter().copied().filter(named).collect::<Vec<_>>()[..], self.closed.first()) {
+            ([line], _) => Ok(line),
+            ([], Some(closed)) if candidates.is_empty() || chip.is_none() => Err(closed.clone()),
+            ([], _) if candidates.is_empty() => {
+                let mut labels: Vec<_> = self.lines.iter().map(|line| &line.label).collect();
+                labels.dedup();
+                Err(Error::hardware(format!(
+                    "there is no GPIO chip `{}`; check the overlay, or choose from: {}",
+                    chip.unwrap_or("at all"),
+                    list(labels)
+                )))
+            }
+            ([], _) => {
+                let names = list(candidates.iter().map(|line| &line.name).filter(|name| !name.is_empty()).take(64));
+                Err(Error::hardware(format!(
+                    "there is no GPIO line `{wanted}`; check the overlay, or choose from: {names}"
+                )))
+            }
+            (several, _) => Err(Error::invalid(format!("`{wanted}` could be {}; give its `chip`", list(several)))),
+        }
+    }
+
+    /// Each signal's line, or why it has none.
+    pub fn of_plan(&self, plan: &Plan) -> Vec<(Signal, Result<&Line>)> {
+        let mut found: Vec<(Signal, Result<&Line>)> = Vec::new();
+        for (signal, wire) in plan.wires() {
+            let Wire::Gpio { line, chip, .. } = wire else { continue };
+            let line = self.find(line, chip.as_deref()).and_then(|line| {
+                match found.iter().find(|(_, other)| other.as_ref().is_ok_and(|other| std::ptr::eq(*other, line))) {
+                    Some((other, _)) => Err(Error::invalid(format!(
+                        "{line} is used twice, here and for {other}; give each signal its own"
+                    ))),
+                    None => Ok(line),
+                }
+            });
+            found.push((signal, line));
+        }
+        found
+    }
+}
+
+impl Line {
+    pub fn free(&self) -> Result<&Self> {
+        let Some(consumer) = &self.consumer else { return Ok(self) };
+        Err(Error::busy(format!(
+            "{self} is busy: `{consumer}` holds it. Stop that program, or take the line out of the device tree"
+        )))
+    }
+}
+
+pub(super) fn open(plan: &Plan, hardware: &mut Hardware) -> Result<()> {
+    let lines = Lines::scan(plan.file.gpio.abi);
+    let blame = |signal: Signal| move |error| plan.blame(format!("signals.{signal}"), error);
+    let found = lines.of_plan(plan).into_iter().map(|(signal, line)| line.and_then(Line::free).map_err(blame(signal)));
+    let wires = plan.wires().filter_map(|(signal, wire)| match wire {
+        Wire::Gpio { active_low, bias, .. } => Some((signal, *active_low, *bias)),
+        _ => None,
+    });
+    for (line, (signal, inverted, bias)) in found.collect::<Result<Vec<_>>>()?.into_iter().zip(wires) {
+        if signal.is_input() {
+            let pin = input(line, bias).map_err(blame(signal))?;
+            hardware
+                .notes
+                .extend(pin.needs_polling().then(|| format!("{line} has no interrupt, so {signal} is polled")));
+            hardware.inputs.insert(signal, Box::new(Polarity { pin, inverted }));
+        } else {
+            let pin =
+                if line.abi == GpioAbi::V1 { v1::output(line) } else { v2::output(line) }.map_err(blame(signal))?;
+            hardware.outputs.insert(signal, Box::new(Polarity { pin, inverted }));
+        }
+    }
+    Ok(())
+}
+
+fn input(line: &Line, bias: Option<Bias>) -> Result<Box<dyn Input>> {
+    match (line.abi, bias) {
+        (GpioAbi::V1, Some(_)) => {
+            Err(Error::invalid("the v1 GPIO interface has no bias; fit a resistor and drop `bias`"))
+        }
+        (GpioAbi::V1, None) => v1::input(line),
+        _ => v2::input(line, bias),
+    }
+}
+
+/// A claimed line, in electrical levels.
+trait RawOutput: Send {
+    /// The level that it was already driving, if it was an output.
+    fn found(&mut self) -> Result<Option<bool>>;
+    /// Makes it an output at this level.
+    fn drive(&mut self, high: bool) -> Result<()>;
+    fn set(&mut self, high: bool) -> Result<()>;
+    fn check(&mut self) -> Result<()>;
+}
+
+struct Polarity<T> {
+    pin: T,
+    inverted: bool,
+}
+
+impl Output for Polarity<Box<dyn RawOutput>> {
+    fn set(&mut self, on: bool) -> Result<()> {
+        self.pin.set(on != self.inverted)
+    }
+
+    fn take_over(&mut self) -> Result<bool> {
+        let on = self.pin.found()? == Some(!self.inverted);
+        self.pin.drive(on != self.inverted).map(|()| on)
+    }
+
+    fn check(&mut self) -> Result<()> {
+        self.pin.check()
+    }
+}
+
+impl Input for Polarity<Box<dyn Input>> {
+    fn is_high(&mut self) -> Result<bool> {
+        Ok(self.pin.is_high()? != self.inverted)
+    }
+
+    fn edges(&self) -> Option<BorrowedFd<'_>> {
+        self.pin.edges()
+    }
+}
+
+/// A GPIO crate's error, or the plainer news that the chip has gone.
+fn line_failure(line: &Line, error: impl fmt::Display) -> Error {
+    let gone = !line.chip.exists();
+    if gone { failure(line, nix::errno::Errno::ENODEV) } else { Error::hardware(format!("{line}: {error}")) }
+}

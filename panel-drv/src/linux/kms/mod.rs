@@ -1,0 +1,59 @@
+//! Mode-setting and drawing through DRM/KMS: atomic where the driver has it, and legacy otherwise.
+
+mod card;
+mod console;
+mod pipe;
+mod screen;
+mod video;
+
+pub(super) use card::{Card, Connector};
+pub(super) use console::has_console;
+pub(super) use pipe::mode_of;
+
+use super::failure;
+use super::sysfs::holders;
+use crate::board::{VideoApi, VideoOwner};
+use crate::hal::Hardware;
+use crate::{Depth, Error, Plan, Result};
+use drm::Device;
+use pipe::Pipe;
+use screen::Buffers;
+use std::sync::Arc;
+use video::{Beat, Crtc};
+
+pub(super) fn open(plan: &Plan, hardware: &mut Hardware) -> Result<()> {
+    let video = &plan.file.video;
+    let connector = Connector::find(video.device.as_deref(), video.connector.as_deref())?;
+    let card = Card::open(&connector)?;
+    let ours = video.owner == VideoOwner::Panelctl;
+    if !ours {
+        // The first to open a card is its master, and would lock the other program out.
+        card.release_master_lock().ok();
+    } else if let Err(error) = card.acquire_master_lock() {
+        return Err(match holders(&connector.card)[..] {
+            [] => failure(connector.card.display(), error),
+            ref others => Error::busy(format!(
+                "{} is busy: {} has it open and one of them is DRM master. Stop it, or set `owner = \"program\"`",
+                connector.card.display(),
+                others.join(", ")
+            )),
+        });
+    }
+    let pipe = Arc::new(Pipe::new(card, &connector, ours && video.api == VideoApi::Auto)?);
+    if ours {
+        let buffers = Buffers::new(pipe.clone(), plan.profile().size.pixels)?;
+        if plan.profile().link.depths.contains(&Depth::Ten) && !pipe.has_ten_bits {
+            hardware.notes.push("the plane has no XRGB2101010, so pictures have 8 bits even on a 10-bit link".into());
+        }
+        hardware.notes.extend(
+            pipe.atomic
+                .is_none()
+                .then(|| "modes are set with the legacy calls, which cannot be tested beforehand".into()),
+        );
+        hardware.screen = Some(Box::new(buffers));
+    }
+    hardware.notes.extend(has_console(&connector).then(|| console::advice(&connector)));
+    hardware.vsync = Some(Box::new(Beat(pipe.clone())));
+    hardware.video = Some(Box::new(Crtc::new(pipe, ours)));
+    Ok(())
+}

@@ -1,0 +1,224 @@
+//! One connector, CRTC and primary plane, and the commits that drive them.
+
+use super::{Card, Connector};
+use crate::{Axis, Depth, Error, Mode, Result};
+use drm::buffer::DrmFourcc;
+use drm::control::atomic::AtomicModeReq;
+use drm::control::{
+    self, AtomicCommitFlags, Device, PageFlipFlags, ResourceHandle, connector, crtc, framebuffer, plane, property,
+};
+use drm::{ClientCapability, Device as _, VblankWaitFlags, VblankWaitReply, VblankWaitTarget};
+use std::collections::HashMap;
+use std::{io, sync::Mutex};
+
+const PRIMARY_PLANE: u64 = 1;
+const DPMS_ON: u64 = 0;
+
+type Properties = HashMap<String, property::Info>;
+
+/// What the CRTC shows. It is locked for each commit, and never while drawing or waiting for a flip.
+#[derive(Debug)]
+pub(super) struct Scanout {
+    pub crtc: crtc::Handle,
+    /// The mode, while video is ours and runs.
+    pub mode: Option<Mode>,
+    pub front: Option<framebuffer::Handle>,
+    pub size: [u32; 2],
+}
+
+pub(super) struct Atomic {
+    plane: plane::Handle,
+    connector: Properties,
+    crtc: Properties,
+    planes: Properties,
+}
+
+pub(super) struct Pipe {
+    pub connector: connector::Handle,
+    pub crtc: crtc::Handle,
+    crtcs: Vec<crtc::Handle>,
+    dpms: Option<property::Handle>,
+    pub atomic: Option<Atomic>,
+    pub has_ten_bits: bool,
+    pub scanout: Mutex<Scanout>,
+    pub card: Card,
+}
+
+impl Pipe {
+    pub fn new(card: Card, wanted: &Connector, atomic: bool) -> Result<Self> {
+        let failed = |error| card.failure(error);
+        let info = card.connector(&wanted.name)?;
+        let handles = card.resource_handles().map_err(failed)?;
+        let possible = info.encoders().iter().filter_map(|encoder| card.get_encoder(*encoder).ok());
+        let mut possible = possible.flat_map(|encoder| handles.filter_crtcs(encoder.possible_crtcs()));
+        let idle = |crtc: &crtc::Handle| card.get_crtc(*crtc).is_ok_and(|crtc| crtc.mode().is_none());
+        let crtc = card.crtc_of(&info).or_else(|| possible.find(idle));
+        let crtc = crtc.ok_or_else(|| Error::busy(format!("every CRTC that can feed {} is in use", wanted.name)))?;
+
+        card.set_client_capability(ClientCapability::UniversalPlanes, true).ok();
+        let is_primary = |plane: &plane::Info| {
+            handles.filter_crtcs(plane.possible_crtcs()).contains(&crtc)
+                && plane.crtc().is_none_or(|used| used == crtc)
+                && properties(&card, plane.handle())
+                    .ok()
+                    .and_then(|all| value_of(&card, plane.handle(), all.get("type")?.handle()))
+                    == Some(PRIMARY_PLANE)
+        };
+        let plane =
+            card.plane_handles().into_iter().flatten().filter_map(|plane| card.get_plane(plane).ok()).find(is_primary);
+        let atomic = plane
+            .as_ref()
+            .filter(|_| atomic && card.set_client_capability(ClientCapability::Atomic, true).is_ok())
+            .map(|plane| {
+                let plane = plane.handle();
+                io::Result::Ok(Atomic {
+                    plane,
+                    connector: properties(&card, info.handle())?,
+                    crtc: properties(&card, crtc)?,
+                    planes: properties(&card, plane)?,
+                })
+            });
+        Ok(Self {
+            connector: info.handle(),
+            crtc,
+            crtcs: handles.crtcs().into(),
+            dpms: properties(&card, info.handle()).map_err(failed)?.get("DPMS").map(property::Info::handle),
+            atomic: atomic.transpose().map_err(failed)?,
+            has_ten_bits: plane.is_some_and(|plane| plane.formats().contains(&(DrmFourcc::Xrgb2101010 as u32))),
+            scanout: Mutex::new(Scanout { crtc, mode: None, front: None, size: [0; 2] }),
+            card,
+        })
+    }
+
+    fn request(&self, atomic: &Atomic, scanout: &Scanout) -> AtomicModeReq {
+        let [width, height] = scanout.size.map(u64::from);
+        let values = [
+            ("FB_ID", scanout.front.map_or(0, u32::from).into()),
+            ("CRTC_ID", u32::from(self.crtc).into()),
+            ("SRC_X", 0),
+            ("SRC_Y", 0),
+            ("SRC_W", width << 16),
+            ("SRC_H", height << 16),
+            ("CRTC_X", 0),
+            ("CRTC_Y", 0),
+            ("CRTC_W", width),
+            ("CRTC_H", height),
+        ];
+        let mut request = AtomicModeReq::new();
+        add(&mut request, atomic.plane, &atomic.planes, &values);
+        request
+    }
+
+    /// Sets the mode with the front buffer, or only asks whether that would work.
+    pub fn set_mode(&self, scanout: &Scanout, mode: &Mode, depth: Depth, test_only: bool) -> io::Result<()> {
+        let Some(atomic) = &self.atomic else {
+            return if test_only { Ok(()) } else { self.set_crtc(scanout, mode) };
+        };
+        let blob = self.card.create_property_blob(&modeinfo(mode)[..])?.as_blob().unwrap_or(0);
+        let mut request = self.request(atomic, scanout);
+        add(&mut request, self.crtc, &atomic.crtc, &[("MODE_ID", blob), ("ACTIVE", 1)]);
+        add(&mut request, self.connector, &atomic.connector, &[("CRTC_ID", u32::from(self.crtc).into())]);
+        if let Some(property::ValueType::UnsignedRange(least, most)) =
+            atomic.connector.get("max bpc").map(property::Info::value_type)
+        {
+            add(
+                &mut request,
+                self.connector,
+                &atomic.connector,
+                &[("max bpc", u64::from(depth.bits()).max(*least).min(*most))],
+            );
+        }
+        let test = if test_only { AtomicCommitFlags::TEST_ONLY } else { AtomicCommitFlags::empty() };
+        let result = self.card.atomic_commit(AtomicCommitFlags::ALLOW_MODESET | test, request);
+        self.card.destroy_property_blob(blob).ok();
+        result
+    }
+
+    /// With the mode that already runs, this changes only the buffer.
+    pub fn set_crtc(&self, scanout: &Scanout, mode: &Mode) -> io::Result<()> {
+        self.card.set_crtc(self.crtc, scanout.front, (0, 0), &[self.connector], Some(modeinfo(mode)[0].into()))
+    }
+
+    /// Shows the front buffer from the next frame on, and sends an event then.
+    pub fn flip(&self, scanout: &Scanout) -> io::Result<()> {
+        match (&self.atomic, scanout.front) {
+            (Some(atomic), _) => self.card.atomic_commit(
+                AtomicCommitFlags::NONBLOCK | AtomicCommitFlags::PAGE_FLIP_EVENT,
+                self.request(atomic, scanout),
+            ),
+            (None, Some(front)) => self.card.page_flip(self.crtc, front, PageFlipFlags::EVENT, None),
+            (None, None) => Err(io::ErrorKind::InvalidInput.into()),
+        }
+    }
+
+    /// Waits for `frames` more vertical blanks. With 0 it only asks for the last one.
+    pub fn vblank(&self, crtc: crtc::Handle, frames: u32) -> io::Result<VblankWaitReply> {
+        let index = self.crtcs.iter().position(|other| *other == crtc).unwrap_or(0);
+        self.card.wait_vblank(VblankWaitTarget::Relative(frames), VblankWaitFlags::empty(), index as u32, 0)
+    }
+
+    /// A CRTC keeps its mode while it sleeps, so the connector must be asked as well.
+    pub fn is_awake(&self) -> bool {
+        self.dpms.is_none_or(|dpms| value_of(&self.card, self.connector, dpms) == Some(DPMS_ON))
+    }
+}
+
+fn properties(card: &Card, object: impl ResourceHandle) -> io::Result<Properties> {
+    card.get_properties(object)?.as_hashmap(card)
+}
+
+fn value_of(card: &Card, object: impl ResourceHandle, wanted: property::Handle) -> Option<u64> {
+    card.get_properties(object).ok()?.iter().find(|(property, _)| **property == wanted).map(|(_, value)| *value)
+}
+
+fn add(request: &mut AtomicModeReq, object: impl ResourceHandle, known: &Properties, values: &[(&str, u64)]) {
+    for (property, value) in values.iter().filter_map(|(name, value)| Some((known.get(*name)?, *value))) {
+        request.add_raw_property(object.into(), property.handle(), value);
+    }
+}
+
+/// A slice of one, since a property blob takes the size of what it is given.
+fn modeinfo(mode: &Mode) -> [drm_ffi::drm_mode_modeinfo; 1] {
+    let [h, v] = [mode.h, mode.v].map(|axis| axis.edges().map(|edge| u16::try_from(edge).unwrap_or(u16::MAX)));
+    let mut name = [0; 32];
+    name.iter_mut().zip(format!("{}x{}", h[0], v[0]).bytes()).for_each(|(slot, byte)| *slot = byte as std::ffi::c_char);
+    [drm_ffi::drm_mode_modeinfo {
+        clock: mode.clock_khz,
+        hdisplay: h[0],
+        hsync_start: h[1],
+        hsync_end: h[2],
+        htotal: h[3],
+        vdisplay: v[0],
+        vsync_start: v[1],
+        vsync_end: v[2],
+        vtotal: v[3],
+        vrefresh: mode.refresh_hz().round() as u32,
+        flags: if mode.h.sync_positive { drm_ffi::DRM_MODE_FLAG_PHSYNC } else { drm_ffi::DRM_MODE_FLAG_NHSYNC }
+            | if mode.v.sync_positive { drm_ffi::DRM_MODE_FLAG_PVSYNC } else { drm_ffi::DRM_MODE_FLAG_NVSYNC },
+        type_: drm_ffi::DRM_MODE_TYPE_USERDEF,
+        name,
+        ..Default::default()
+    }]
+}
+
+/// An interlaced mode sends half of its lines in each field, and is given as that.
+pub(in crate::linux) fn mode_of(mode: control::Mode) -> Mode {
+    let flags = mode.flags();
+    let axis = |active: u16, (start, end, total): (u16, u16, u16), negative, fields: u32| Axis {
+        active: u32::from(active) / fields,
+        front: u32::from(start.saturating_sub(active)) / fields,
+        sync: u32::from(end.saturating_sub(start)) / fields,
+        back: u32::from(total.saturating_sub(end)) / fields,
+        sync_positive: !flags.contains(negative),
+    };
+    Mode {
+        clock_khz: mode.clock(),
+        h: axis(mode.size().0, mode.hsync(), control::ModeFlags::NHSYNC, 1),
+        v: axis(
+            mode.size().1,
+            mode.vsync(),
+            control::ModeFlags::NVSYNC,
+            1 + u32::from(flags.contains(control::ModeFlags::INTERLACE)),
+        ),
+    }
+}

@@ -1,0 +1,86 @@
+//! The Linux back ends. All of the crate's `unsafe` is here.
+//!
+//! ```no_run
+//! use panel_drv::{Panel, Plan, linux};
+//! let plan = Plan::load("/etc/panelctl/panel.toml")?;
+//! let hardware = linux::open(&plan)?;
+//! let mut panel = linux::Guard::new(Panel::new(plan, hardware)?)?;
+//! panel.on()?;
+//! # Ok::<(), panel_drv::Error>(())
+//! ```
+
+mod backlight;
+mod clock;
+mod doctor;
+mod gpio;
+mod guard;
+mod hwmon;
+mod i2c;
+mod kms;
+mod pwm;
+mod realtime;
+mod spi;
+mod survey;
+mod sysfs;
+
+pub use clock::Monotonic;
+pub(crate) use clock::sleep;
+pub use doctor::{Finding, Severity, diagnose, live_mode};
+pub use guard::Guard;
+pub use realtime::{Granted, realtime};
+pub use survey::{Survey, devices_of, survey};
+
+use crate::board::VideoOwner;
+use crate::hal::Hardware;
+use crate::{Error, Plan, Result, Signal, Wire};
+use nix::errno::Errno;
+use std::{fmt::Display, io, sync::Arc};
+
+/// Finds, opens and claims every device of the plan. No pin moves and no video starts.
+pub fn open(plan: &Plan) -> Result<Hardware> {
+    let mut hardware = Hardware::new(Arc::new(Monotonic));
+    gpio::open(plan, &mut hardware)?;
+    let dimmer = |error| plan.blame("signals.pwm", error);
+    hardware.dimmer = match plan.wire(Signal::Pwm) {
+        Some(Wire::Pwm { chip, channel, active_low }) => {
+            Some(Box::new(pwm::Pwm::open(chip, *channel, *active_low).map_err(dimmer)?))
+        }
+        Some(Wire::Backlight(name)) => Some(Box::new(backlight::Backlight::open(name).map_err(dimmer)?)),
+        _ => None,
+    };
+    if let Some(bus) = &plan.file.i2c {
+        let bus = i2c::Bus::open(&bus.bus, plan).map_err(|error| plan.blame("i2c.bus", error))?;
+        hardware.notes.extend(bus.intruders(plan));
+        hardware.i2c = Some(Box::new(bus));
+    }
+    if let (Some(spi), Some(zones)) = (&plan.file.spi, plan.zones()) {
+        hardware.spi =
+            Some(Box::new(spi::Port::open(&spi.device, zones).map_err(|error| plan.blame("spi.device", error))?));
+    }
+    if let Some(sensor) = &plan.file.temperature {
+        hardware.thermometer =
+            Some(Box::new(hwmon::Sensor::open(sensor).map_err(|error| plan.blame("temperature.hwmon", error))?));
+    }
+    // Last, since merely closing a card can make the console start video.
+    if plan.video_owner() != VideoOwner::Hardware {
+        kms::open(plan, &mut hardware).map_err(|error| plan.blame("video", error))?;
+    }
+    Ok(hardware)
+}
+
+/// An operating system's error about a device, with what to do about it.
+fn failure(device: impl Display, error: impl Into<io::Error>) -> Error {
+    let error = error.into();
+    match error.raw_os_error().map(Errno::from_raw) {
+        Some(Errno::EACCES | Errno::EPERM) => Error::busy(format!(
+            "{device}: permission denied; run as root, or install the udev rules and join their group"
+        )),
+        Some(Errno::EBUSY | Errno::EAGAIN) => {
+            Error::busy(format!("{device} is busy; stop the program or driver that holds it"))
+        }
+        Some(Errno::ENODEV) => {
+            Error::hardware(format!("{device} has disappeared; once it is back, restart the service"))
+        }
+        _ => Error::hardware(format!("{device}: {error}")),
+    }
+}

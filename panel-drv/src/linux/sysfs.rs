@@ -1,0 +1,146 @@
+//! Finds devices by name, label, driver or path, since their numbers move between boots and kernels.
+
+use super::failure;
+use crate::words::list;
+use crate::{Error, Result};
+use std::fs::{self, File};
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+
+/// A folder of a device class or bus.
+#[derive(Debug, Clone)]
+pub(super) struct Node {
+    pub path: PathBuf,
+    pub name: String,
+}
+
+impl Node {
+    /// All nodes in `folder` whose names start with `prefix`.
+    pub fn all(folder: &str, prefix: &str) -> Vec<Self> {
+        let entries = fs::read_dir(folder).into_iter().flatten().flatten();
+        let nodes = entries.map(|entry| Self { name: entry.file_name().to_string_lossy().into(), path: entry.path() });
+        let mut nodes: Vec<Self> = nodes.filter(|node| node.name.starts_with(prefix)).collect();
+        nodes.sort_by(|a, b| (a.name.len(), &a.name).cmp(&(b.name.len(), &b.name)));
+        nodes
+    }
+
+    /// The one node that answers to `wanted`.
+    pub fn find(nodes: Vec<Self>, what: &str, wanted: &str) -> Result<Self> {
+        match &nodes.iter().filter(|node| node.answers_to(wanted)).collect::<Vec<_>>()[..] {
+            [node] => Ok((*node).clone()),
+            [] => Err(Error::hardware(format!(
+                "there is no {what} `{wanted}`; check the overlay, or choose from: {}",
+                list(nodes.iter().map(Self::describe))
+            ))),
+            several => Err(Error::invalid(format!(
+                "`{wanted}` could be {}; name one",
+                list(several.iter().map(|node| node.describe()))
+            ))),
+        }
+    }
+
+    pub fn read(&self, attribute: &str) -> Option<String> {
+        fs::read_to_string(self.path.join(attribute)).ok().map(|text| text.trim().into())
+    }
+
+    /// The last part of where a link leads.
+    pub fn link(&self, link: &str) -> Option<String> {
+        Some(fs::canonicalize(self.path.join(link)).ok()?.file_name()?.to_string_lossy().into())
+    }
+
+    /// What it can be called, the names that last longest first.
+    pub fn aliases(&self) -> Vec<String> {
+        let parents =
+            ["device/..", "device", "device/driver"].into_iter().skip(usize::from(!self.name.starts_with("i2c-")));
+        let parents =
+            parents.filter_map(|link| self.link(link)).filter(|name| !matches!(name.as_str(), "devices" | "platform"));
+        let mut aliases: Vec<String> =
+            self.read("name").into_iter().chain(parents).chain([self.name.clone()]).collect();
+        aliases.dedup();
+        aliases
+    }
+
+    pub fn answers_to(&self, wanted: &str) -> bool {
+        if wanted.starts_with('/') {
+            let target = fs::canonicalize(wanted).unwrap_or_else(|_| wanted.into());
+            return target.file_name().is_some_and(|name| name == self.name.as_str());
+        }
+        self.aliases().iter().any(|alias| alias.eq_ignore_ascii_case(wanted))
+    }
+
+    pub fn describe(&self) -> String {
+        self.aliases().join(" = ")
+    }
+}
+
+/// An attribute that stays open, so that using it takes no look-up and a forked twin has it too.
+#[derive(Debug)]
+pub(super) struct Attribute {
+    file: File,
+    path: PathBuf,
+}
+
+impl Attribute {
+    pub fn open(path: PathBuf, write: bool) -> Result<Self> {
+        let file =
+            File::options().read(true).write(write).open(&path).map_err(|error| failure(path.display(), error))?;
+        Ok(Self { file, path })
+    }
+
+    /// Keeps a second panel, or a second copy of us, off the device.
+    pub fn lock(&self) -> Result<()> {
+        claim(&self.file, &self.path)
+    }
+
+    pub fn text(&self) -> Result<String> {
+        let mut bytes = [0; 32];
+        let length = self.file.read_at(&mut bytes, 0).map_err(|error| failure(self.path.display(), error))?;
+        Ok(String::from_utf8_lossy(&bytes[..length]).trim().into())
+    }
+
+    pub fn number(&self) -> Result<i64> {
+        let text = self.text()?;
+        text.parse().map_err(|_| Error::hardware(format!("{} holds `{text}`, which is no number", self.path.display())))
+    }
+
+    pub fn write(&self, value: impl ToString) -> Result<()> {
+        let value = value.to_string();
+        self.file
+            .write_all_at(value.as_bytes(), 0)
+            .map_err(|error| failure(format!("{} = {value}", self.path.display()), error))
+    }
+}
+
+/// Takes an advisory lock that lasts as long as any copy of the file is open.
+pub(super) fn claim(file: &File, path: &Path) -> Result<()> {
+    file.try_lock().map_err(|error| match error {
+        fs::TryLockError::WouldBlock => failure(path.display(), nix::errno::Errno::EBUSY),
+        fs::TryLockError::Error(error) => failure(path.display(), error),
+    })
+}
+
+/// Tries again for a second, since udev makes nodes and sets permissions a moment after the kernel announces them.
+pub(super) fn after_udev<T>(mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
+    for _ in 0..50 {
+        match attempt() {
+            Ok(value) => return Ok(value),
+            Err(_) => std::thread::sleep(std::time::Duration::from_millis(20)),
+        }
+    }
+    attempt()
+}
+
+/// The other processes that have a device open, as far as we may see them.
+pub(super) fn holders(device: &Path) -> Vec<String> {
+    let holds = |process: &Node| {
+        let open = fs::read_dir(process.path.join("fd")).into_iter().flatten().flatten();
+        open.filter_map(|fd| fs::read_link(fd.path()).ok()).any(|target| target == device)
+    };
+    let others = Node::all("/proc", "")
+        .into_iter()
+        .filter(|process| process.name.parse().is_ok_and(|pid: u32| pid != std::process::id()));
+    others
+        .filter(holds)
+        .map(|process| format!("{} (pid {})", process.read("comm").unwrap_or_default(), process.name))
+        .collect()
+}

@@ -1,0 +1,215 @@
+//! Video modes, and the judgement of one against a panel's timing table.
+
+use crate::profile::{Family, Limits, Profile};
+use crate::units::short;
+use crate::words::list;
+use crate::{Error, Result};
+use serde::{Deserialize, Serialize};
+use std::{fmt, str::FromStr, time::Duration};
+
+/// One direction of a mode: pixels of the whole panel, or lines.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Axis {
+    /// The picture.
+    pub active: u32,
+    /// The front porch.
+    pub front: u32,
+    /// The sync pulse.
+    pub sync: u32,
+    /// The back porch.
+    pub back: u32,
+    /// Whether the sync pulse is high.
+    pub sync_positive: bool,
+}
+
+impl Axis {
+    /// From a modeline's four figures: active, sync start, sync end and total.
+    pub fn from_edges([active, start, end, total]: [u32; 4], sync_positive: bool) -> Result<Self> {
+        if active == 0 || total > 65_535 || ![active, start, end, total].is_sorted() {
+            let message =
+                format!("{active} {start} {end} {total} must rise from the active size to a total under 65536");
+            return Err(Error::invalid(message));
+        }
+        Ok(Self { active, front: start - active, sync: end - start, back: total - end, sync_positive })
+    }
+
+    /// The four figures of a modeline.
+    pub fn edges(&self) -> [u32; 4] {
+        let start = self.active.saturating_add(self.front);
+        let end = start.saturating_add(self.sync);
+        [self.active, start, end, end.saturating_add(self.back)]
+    }
+
+    /// The picture and its blanking.
+    pub fn total(&self) -> u32 {
+        self.edges()[3]
+    }
+}
+
+/// A progressive video mode for the whole panel, as DRM states one.
+///
+/// ```
+/// use panel_drv::{Mode, Profile};
+/// let dmt: Mode = "85.5 1366 1436 1579 1792 768 771 774 798 +hsync +vsync".parse()?;
+/// let refusal = dmt.check(&Profile::find("LC320WXE")?).unwrap_err();
+/// assert!(refusal.to_string().contains("85.5 MHz"));
+/// # Ok::<(), panel_drv::Error>(())
+/// ```
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Mode {
+    /// The pixel clock.
+    pub clock_khz: u32,
+    /// Pixels.
+    pub h: Axis,
+    /// Lines.
+    pub v: Axis,
+}
+
+/// One row of the timing table, applied to a mode.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct TimingRow {
+    /// What is limited.
+    pub name: &'static str,
+    /// The mode's figure.
+    pub value: f64,
+    /// The unit of the figure and its limits.
+    pub unit: &'static str,
+    /// The panel's limits.
+    pub limits: Limits,
+    /// What the figure must be a multiple of.
+    pub multiple_of: Option<u32>,
+}
+
+impl TimingRow {
+    /// Whether the mode keeps this row.
+    pub fn holds(&self) -> bool {
+        self.limits.margin(self.value) > -1e-9
+            && self.multiple_of.is_none_or(|step| self.value % f64::from(step) == 0.0)
+    }
+
+    /// The limit in words.
+    pub fn limit(&self) -> String {
+        match self.multiple_of {
+            Some(1) => "a whole number".into(),
+            Some(step) => format!("a multiple of {step}"),
+            None => self.limits.to_string(),
+        }
+    }
+}
+
+impl fmt::Display for TimingRow {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} is {} {} (must be {})", self.name, short(self.value), self.unit, self.limit())
+    }
+}
+
+impl Mode {
+    /// The datasheet's typical timing, with the profile's split of the blanking.
+    pub fn typical(profile: &Profile, family: Family) -> Result<Self> {
+        let (timing, [width, height]) = (&profile.timing, profile.size.pixels);
+        let rows = timing.families.get(&family).ok_or_else(|| {
+            Error::invalid(format!("{} has no {family} timing, only {}", profile.model, list(timing.families.keys())))
+        })?;
+        let axis = |active: u32, front, sync, total| {
+            Axis::from_edges([active, active + front, active + front + sync, total], true)
+        };
+        Ok(Self {
+            clock_khz: (timing.clock_mhz.typ * 1e3 * f64::from(profile.link.ports)).round() as u32,
+            h: axis(width, timing.h_front, timing.h_sync, timing.h_total.typ * profile.link.ports)?,
+            v: axis(height, timing.v_front, timing.v_sync, rows.v_total.typ)?,
+        })
+    }
+
+    /// Lines a second, in thousands.
+    pub fn line_khz(&self) -> f64 {
+        f64::from(self.clock_khz) / f64::from(self.h.total().max(1))
+    }
+
+    /// Frames a second.
+    pub fn refresh_hz(&self) -> f64 {
+        self.line_khz() * 1e3 / f64::from(self.v.total().max(1))
+    }
+
+    /// The length of a frame.
+    pub fn frame_time(&self) -> Duration {
+        Duration::from_secs_f64(1.0 / self.refresh_hz().max(1.0))
+    }
+
+    /// Every row of the timing table, in the family that this mode comes nearest to.
+    pub fn rows(&self, profile: &Profile) -> (Family, Vec<TimingRow>) {
+        let judged = profile.timing.families.iter().map(|(family, vertical)| {
+            let rows = self.rows_in(profile, vertical);
+            let broken = rows.iter().filter(|row| !row.holds()).count();
+            ((broken, ((self.refresh_hz() - vertical.refresh_hz.typ).abs() * 1e3) as u64), *family, rows)
+        });
+        judged.min_by_key(|entry| entry.0).map_or((Family::Ntsc, Vec::new()), |(_, family, rows)| (family, rows))
+    }
+
+    fn rows_in(&self, profile: &Profile, vertical: &crate::profile::Vertical) -> Vec<TimingRow> {
+        let timing = &profile.timing;
+        let per_port = |value: u32| f64::from(value) / f64::from(profile.link.ports);
+        let exactly = |value: u32| Limits::new(Some(value.into()), Some(value.into()));
+        let row = |name, value, unit, limits| TimingRow { name, value, unit, limits, multiple_of: None };
+        let multiple = |name, pixels, step| TimingRow {
+            multiple_of: Some(step),
+            ..row(name, per_port(pixels), "clocks", Limits::default())
+        };
+        let mut rows = vec![
+            row("width", self.h.active.into(), "pixels", exactly(profile.size.pixels[0])),
+            row("height", self.v.active.into(), "lines", exactly(profile.size.pixels[1])),
+            row("port clock", per_port(self.clock_khz) / 1e3, "MHz", timing.clock_mhz.into()),
+            row("H total", per_port(self.h.total()), "clocks", timing.h_total.into()),
+            multiple("H total", self.h.total(), timing.h_multiple_clocks.unwrap_or(1)),
+        ];
+        rows.extend(timing.h_sync_clocks.map(|width| row("H sync", per_port(self.h.sync), "clocks", exactly(width))));
+        if let Some(step) = timing.h_multiple_clocks {
+            rows.extend([multiple("H sync", self.h.sync, step), multiple("H back porch", self.h.back, step)]);
+        }
+        rows.extend(timing.line_khz.map(|range| row("line rate", self.line_khz(), "kHz", range.into())));
+        rows.push(row("V total", self.v.total().into(), "lines", vertical.v_total.into()));
+        rows.push(row("refresh", self.refresh_hz(), "Hz", vertical.refresh_hz.into()));
+        rows
+    }
+
+    /// The family in which this mode is in spec, or an error that names every broken limit.
+    pub fn check(&self, profile: &Profile) -> Result<Family> {
+        let (family, rows) = self.rows(profile);
+        let broken: Vec<String> = rows.iter().filter(|row| !row.holds()).map(ToString::to_string).collect();
+        if broken.is_empty() {
+            return Ok(family);
+        }
+        Err(Error::out_of_spec(format!("{self} is out of spec for {}: {}", profile.model, broken.join("; "))))
+    }
+
+    /// The mode as an X modeline, keyword and name included.
+    pub fn modeline(&self) -> String {
+        let figures = |axis: Axis| axis.edges().map(|edge| edge.to_string()).join(" ");
+        let sign = |axis: Axis| if axis.sync_positive { '+' } else { '-' };
+        let name = format!("{}x{}_{:.2}", self.h.active, self.v.active, self.refresh_hz());
+        let mhz = f64::from(self.clock_khz) / 1e3;
+        format!(
+            "Modeline \"{name}\" {mhz:.3} {} {} {}hsync {}vsync",
+            figures(self.h),
+            figures(self.v),
+            sign(self.h),
+            sign(self.v)
+        )
+    }
+}
+
+impl fmt::Display for Mode {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mhz = f64::from(self.clock_khz) / 1e3;
+        write!(f, "{}x{} at {:.2} Hz, {mhz} MHz", self.h.active, self.v.active, self.refresh_hz())
+    }
+}
+
+impl FromStr for Mode {
+    type Err = Error;
+
+    /// Reads a modeline, with or without its keyword and name, with flags in any letter case.
+    fn from_str(text: &str) -> Result<Self> {
+        crate::modeline::parse(text)
+    }
+}

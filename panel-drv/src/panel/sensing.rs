@@ -1,0 +1,166 @@
+//! Reads the inputs, the CRTC, the thermometer and the devices' health, each as often as it needs.
+
+use super::Panel;
+use super::switching::device_fault;
+use super::watch::Finding;
+use crate::sequencer::{Held, Quality, Source, Stage};
+use crate::trace::Change;
+use crate::{Cause, Fault, Signal, Target, Time};
+use std::time::Duration;
+
+const HEALTH_PERIOD: Duration = Duration::from_millis(500);
+/// For inputs whose chip has no interrupts.
+const INPUT_PERIOD: Duration = Duration::from_millis(4);
+const IDLE_PERIOD: Duration = Duration::from_secs(10);
+/// How far under its limit a panel that was too hot must cool.
+const COOLING_CELSIUS: f64 = 5.0;
+
+#[derive(Debug, Default)]
+pub(super) struct Health {
+    due: Option<Time>,
+    pub celsius: Option<f64>,
+    pub too_hot: bool,
+    /// Inputs that cannot be read. Their descriptors would wake us without end.
+    pub dead_inputs: Vec<Signal>,
+}
+
+impl Health {
+    pub fn forget(&mut self) {
+        self.too_hot = false;
+        self.dead_inputs.clear();
+    }
+}
+
+impl Panel {
+    pub(super) fn sense(&mut self) {
+        let now = self.now();
+        // Lock goes when another program's video does, so an edge is a reason to look at the CRTC first.
+        let edge = self.read_inputs();
+        if self.watches_video() && (now >= self.watch.due || (edge && self.sequencer.source != Source::Ours)) {
+            self.watch_video();
+        }
+        if self.watches_health() && self.health.due.is_none_or(|due| now >= due) {
+            match self.check_health() {
+                Err(fault) if self.sequencer.hold_until.is_some() => self.raise(fault),
+                Ok(()) => drop(self.sequencer.hold_until.get_or_insert(now)),
+                Err(_) => {}
+            }
+        }
+    }
+
+    pub(super) fn next_sense(&self, now: Time) -> Time {
+        let polled =
+            self.sequencer.is_on(Stage::Vlcd) && self.hardware.inputs.values().any(|input| input.needs_polling());
+        let times = [
+            polled.then(|| now + INPUT_PERIOD),
+            self.watches_video().then_some(self.watch.due),
+            self.health.due.filter(|_| self.watches_health()),
+        ];
+        times.into_iter().flatten().fold(now + IDLE_PERIOD, Time::min)
+    }
+
+    fn watches_video(&self) -> bool {
+        self.hardware.video.is_some()
+            && match self.sequencer.source {
+                Source::Ours => self.sequencer.is_on(Stage::Video) && self.sequencer.wants_power(),
+                Source::Guest => true,
+                Source::Program => self.target() != Target::Off || !self.sequencer.is_off(),
+            }
+    }
+
+    fn watches_health(&self) -> bool {
+        self.sequencer.wants_power() && (self.sequencer.is_on(Stage::Vlcd) || self.health.too_hot)
+    }
+
+    fn read_inputs(&mut self) -> bool {
+        let alive = self.hardware.inputs.iter_mut().filter(|(signal, _)| !self.health.dead_inputs.contains(signal));
+        let readings: Vec<_> = alive.map(|(signal, input)| (*signal, input.is_high())).collect();
+        let mut edge = false;
+        for (signal, reading) in readings {
+            match reading {
+                Ok(high) if self.sequencer.inputs.get(&signal).is_some_and(|input| input.on != high) => {}
+                Ok(high) => {
+                    self.saw(signal, high);
+                    self.sequencer.inputs.insert(signal, Held { on: !high, since: self.now() });
+                    edge = true;
+                }
+                Err(error) => {
+                    self.health.dead_inputs.push(signal);
+                    if self.sequencer.wants_power() {
+                        self.raise(self.wire_fault(signal, error));
+                    }
+                }
+            }
+        }
+        edge
+    }
+
+    pub(super) fn check_devices(&mut self) -> Result<(), Fault> {
+        let outputs = self.hardware.outputs.iter_mut().map(|(signal, output)| (*signal, output.check()));
+        let inputs = self.hardware.inputs.iter_mut().map(|(signal, input)| (*signal, input.is_high().map(drop)));
+        let dimmer = self.hardware.dimmer.iter_mut().map(|dimmer| (Signal::Pwm, dimmer.check()));
+        let spi = self.zones.iter().map(|zones| (Signal::Sclk, zones.check()));
+        let failure =
+            outputs.chain(inputs).chain(dimmer).chain(spi).find_map(|(signal, result)| Some((signal, result.err()?)));
+        failure.map_or(Ok(()), |(signal, error)| Err(self.wire_fault(signal, error)))
+    }
+
+    pub(super) fn check_health(&mut self) -> Result<(), Fault> {
+        self.health.due = Some(self.now() + HEALTH_PERIOD);
+        self.check_devices()?;
+        self.health.dead_inputs.clear();
+        let Some(thermometer) = &mut self.hardware.thermometer else { return Ok(()) };
+        let celsius = *self.health.celsius.insert(thermometer.celsius().map_err(device_fault)?);
+        let limit = self.plan.file.temperature.as_ref().and_then(|sensor| sensor.limit_celsius);
+        let limit = limit.unwrap_or(self.plan.profile().max_surface_celsius);
+        self.health.too_hot = celsius > if self.health.too_hot { limit - COOLING_CELSIUS } else { limit };
+        if self.health.too_hot {
+            return Err(Fault::new(
+                Cause::OverTemperature,
+                format!("the panel is at {celsius:.1} °C, over its limit of {limit} °C"),
+            ));
+        }
+        Ok(())
+    }
+
+    fn watch_video(&mut self) {
+        let Some(video) = &mut self.hardware.video else { return };
+        // The guest's last video is judged as a guest's, even if the display is ours again by now.
+        let foreign = self.sequencer.source != Source::Ours;
+        let reclaimed = self.reclaiming && video.reclaim().unwrap_or(true);
+        let (scan, gone) = match video.observe() {
+            Ok(scan) => (scan, None),
+            Err(error) => (None, Some(device_fault(error))),
+        };
+        let now = self.now();
+        for finding in self.watch.look(scan, now, self.plan.profile(), foreign) {
+            match finding {
+                Finding::Running(on) => {
+                    self.saw(Signal::Video, on);
+                    self.sequencer.switched(Stage::Video, on, self.now());
+                }
+                Finding::Good(hz) => {
+                    self.sequencer.quality = Quality::Good;
+                    hz.map(|hz| self.recorder.record(Change::Refresh(hz)));
+                }
+                Finding::Bad(fault) => {
+                    self.sequencer.quality = Quality::Bad;
+                    self.sequencer.video_lost();
+                    if !foreign && gone.is_none() {
+                        self.raise(fault);
+                    }
+                }
+            }
+        }
+        if reclaimed {
+            (self.sequencer.source, self.reclaiming) = (Source::Ours, false);
+            self.sequencer.stale |= self.watch.mode.is_some_and(|mode| mode != self.setting.mode);
+            self.sequencer.stale |= self.watch.problem.take().is_some();
+        }
+        self.write_journal();
+        if let Some(fault) = gone.filter(|_| self.target() != Target::Off && (!foreign || self.sequencer.wants_power()))
+        {
+            self.raise(fault);
+        }
+    }
+}

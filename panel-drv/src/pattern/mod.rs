@@ -1,0 +1,201 @@
+//! Test patterns, at the link's full depth.
+//!
+//! ```
+//! use panel_drv::{Depth, Frame, Pattern, pattern::Layout};
+//! let layout = Layout::new([1920, 1080], Depth::Ten, 4);
+//! let scene = "grey:513".parse::<Pattern>()?.scene(&layout, 0)?;
+//! assert_eq!(Frame::of(&scene, layout.size, Depth::Ten).rgb(0, 0), Some([513; 3]));
+//! # Ok::<(), panel_drv::Error>(())
+//! ```
+
+mod card;
+mod charts;
+mod scene;
+
+pub use scene::Scene;
+
+use crate::words::same;
+use crate::{Depth, Error, Result};
+use std::{fmt, str::FromStr};
+
+/// What a pattern must know of the panel and its link.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Layout {
+    /// Width and height.
+    pub size: [u32; 2],
+    /// The link's depth; a pattern's levels are on this scale.
+    pub depth: Depth,
+    /// LVDS ports or V-by-One lanes.
+    pub ports: u32,
+    /// The vertical strips among which the lanes are divided.
+    pub divisions: u32,
+    /// The test card's heading.
+    pub title: String,
+}
+
+impl Layout {
+    /// A layout with one division and no title.
+    pub fn new(size: [u32; 2], depth: Depth, ports: u32) -> Self {
+        Self { size, depth, ports, divisions: 1, title: String::new() }
+    }
+
+    /// The port or lane, from 0, that carries column `x`.
+    pub fn port_of(&self, x: u32) -> u32 {
+        let divisions = self.divisions.max(1);
+        let (strip, lanes) = ((self.size[0] / divisions).max(1), (self.ports / divisions).max(1));
+        x / strip * lanes + x % strip % lanes
+    }
+}
+
+/// A test pattern. It is read from, and written as, its name.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Pattern {
+    /// Red, green and blue each full or off.
+    Solid([bool; 3]),
+    /// Any level of red, green and blue.
+    Rgb([u16; 3]),
+    /// A grey, in hundredths of a percent of full scale.
+    GreyShare(u16),
+    /// Colour bars, at full level above and at levels that tell VESA from JEIDA below.
+    Bars,
+    /// Every level of grey, red, green and blue.
+    Ramps,
+    /// One patch for each bit of each colour.
+    Bits,
+    /// The 8x6 chequer at which the datasheets state the supply current.
+    Mosaic,
+    /// White, with the five points of a uniformity measurement marked.
+    Points5,
+    /// White, with the nine points of a uniformity measurement marked.
+    Points9,
+    /// The Macbeth chart, with the levels of the LM250WQ1 datasheet.
+    Macbeth,
+    /// Alternate lines for the left and right eye of a 3D panel, each white or black.
+    Lines3d([bool; 2]),
+    /// A white bar that crosses the screen.
+    MovingBar,
+    /// One band for each port or lane, lit only in that one's columns.
+    Ports,
+    /// A labelled card that shows a wrong mapping, depth, port order or stride.
+    TestCard,
+}
+
+const NAMED: [(&str, Pattern); 22] = [
+    ("testcard", Pattern::TestCard),
+    ("black", Pattern::Solid([false, false, false])),
+    ("white", Pattern::Solid([true, true, true])),
+    ("red", Pattern::Solid([true, false, false])),
+    ("green", Pattern::Solid([false, true, false])),
+    ("blue", Pattern::Solid([false, false, true])),
+    ("cyan", Pattern::Solid([false, true, true])),
+    ("magenta", Pattern::Solid([true, false, true])),
+    ("yellow", Pattern::Solid([true, true, false])),
+    ("bars", Pattern::Bars),
+    ("ramps", Pattern::Ramps),
+    ("bits", Pattern::Bits),
+    ("mosaic", Pattern::Mosaic),
+    ("points5", Pattern::Points5),
+    ("points9", Pattern::Points9),
+    ("macbeth", Pattern::Macbeth),
+    ("lw-rw", Pattern::Lines3d([true, true])),
+    ("lw-rb", Pattern::Lines3d([true, false])),
+    ("lb-rw", Pattern::Lines3d([false, true])),
+    ("lb-rb", Pattern::Lines3d([false, false])),
+    ("moving-bar", Pattern::MovingBar),
+    ("ports", Pattern::Ports),
+];
+
+const ALIASES: [(&str, Pattern); 6] = [
+    ("test-card", Pattern::TestCard),
+    ("card", Pattern::TestCard),
+    ("ramp", Pattern::Ramps),
+    ("lanes", Pattern::Ports),
+    ("grey", Pattern::GreyShare(5000)),
+    ("gray", Pattern::GreyShare(5000)),
+];
+
+impl Pattern {
+    /// Every pattern that takes no figure.
+    pub fn named() -> impl Iterator<Item = Self> {
+        NAMED.iter().map(|entry| entry.1)
+    }
+
+    /// Whether it changes from frame to frame.
+    pub fn moves(self) -> bool {
+        self == Self::MovingBar
+    }
+
+    /// The pattern laid out for a panel, as it is in frame number `frame`. Fails on a level above the link's depth.
+    pub fn scene(self, layout: &Layout, frame: u64) -> Result<Scene> {
+        let full = layout.depth.full();
+        let mut scene = Scene::new(layout);
+        let all = scene.area();
+        match self {
+            Self::Solid(on) => scene.fill(all, on.map(|on| if on { full } else { 0 })),
+            Self::Rgb(levels) if levels.iter().any(|level| *level > full) => {
+                return Err(Error::invalid(format!("{self} is above {full}, the top level at {} bits", layout.depth)));
+            }
+            Self::Rgb(levels) => scene.fill(all, levels),
+            Self::GreyShare(share) => {
+                scene.fill(all, [((u32::from(share.min(10_000)) * u32::from(full) + 5000) / 10_000) as u16; 3]);
+            }
+            Self::Bars => charts::bars(&mut scene, all),
+            Self::Ramps => charts::ramps(&mut scene, all),
+            Self::Bits => charts::bits(&mut scene, all),
+            Self::Mosaic => charts::mosaic(&mut scene),
+            Self::Points5 => charts::points(&mut scene, &charts::FIVE_POINTS),
+            Self::Points9 => charts::points(&mut scene, &charts::NINE_POINTS),
+            Self::Macbeth => charts::macbeth(&mut scene),
+            Self::Lines3d(eyes) => scene.alternate_rows(eyes.map(|white| [if white { full } else { 0 }; 3])),
+            Self::MovingBar => charts::moving_bar(&mut scene, frame),
+            Self::Ports => charts::ports(&mut scene, all, layout),
+            Self::TestCard => card::draw(&mut scene, layout),
+        }
+        Ok(scene)
+    }
+}
+
+impl FromStr for Pattern {
+    type Err = Error;
+
+    /// Takes a name, `grey:LEVEL`, `grey:PERCENT%` or `rgb:R,G,B`.
+    fn from_str(text: &str) -> Result<Self> {
+        if let Some((_, pattern)) = NAMED.iter().chain(&ALIASES).find(|entry| same(entry.0, text.trim())) {
+            return Ok(*pattern);
+        }
+        let lower = text.trim().to_lowercase();
+        let figured =
+            lower.split_once([':', '=', ' ']).and_then(|(name, figure)| match (name, figure.strip_suffix('%')) {
+                ("grey" | "gray", Some(percent)) => {
+                    let percent =
+                        percent.trim().parse().ok().filter(|percent: &f64| (0.0..=100.0).contains(percent))?;
+                    Some(Self::GreyShare((percent * 100.0).round() as u16))
+                }
+                ("grey" | "gray", None) => Some(Self::Rgb([figure.trim().parse().ok()?; 3])),
+                ("rgb", None) => {
+                    let levels: Option<Vec<u16>> = figure.split(',').map(|level| level.trim().parse().ok()).collect();
+                    Some(Self::Rgb(levels?.try_into().ok()?))
+                }
+                _ => None,
+            });
+        figured.ok_or_else(|| {
+            let names = crate::words::list(Self::named());
+            Error::invalid(format!(
+                "`{text}` is no pattern; there are {names}, grey:LEVEL, grey:PERCENT% and rgb:R,G,B"
+            ))
+        })
+    }
+}
+
+impl fmt::Display for Pattern {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::Rgb([r, g, b]) if r == g && g == b => write!(f, "grey:{r}"),
+            Self::Rgb([r, g, b]) => write!(f, "rgb:{r},{g},{b}"),
+            Self::GreyShare(share) => write!(f, "grey:{}%", f64::from(share) / 100.0),
+            _ => f.write_str(NAMED.iter().find(|entry| entry.1 == *self).map_or("", |entry| entry.0)),
+        }
+    }
+}

@@ -1,0 +1,111 @@
+//! What the backlight allows.
+
+use super::{Interval, Limits};
+use crate::words::words;
+use serde::{Deserialize, Serialize};
+
+words! {
+    /// How a panel is lit.
+    pub enum BacklightKind {
+        /// LEDs with their driver built in.
+        LedDriver = "led-driver",
+        /// Bare LED strings, on an external driver.
+        LedStrings = "led-strings",
+        /// Fluorescent lamps, on an external inverter.
+        Eefl = "eefl",
+    }
+}
+
+/// The backlight's rules.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Backlight {
+    /// How the panel is lit.
+    pub kind: BacklightKind,
+    /// Built-in driver boards, each with a Status pin.
+    #[serde(default)]
+    pub driver_boards: u8,
+    /// PWM periods in a frame.
+    pub pwm_per_frame: u8,
+    /// The PWM frequency.
+    pub pwm_hz: Option<Limits>,
+    /// Our interpretation of the PWM frequency.
+    pub pwm_reading: Option<String>,
+    /// The least duty other than 0.
+    pub min_duty_percent: Option<f64>,
+    /// Duties above this and below 100 % are forbidden.
+    pub gap_above_percent: Option<f64>,
+    /// The highest level on VON/OFF and the PWM pin.
+    pub control_max_volts: Option<f64>,
+    /// How long the duty is 100 % after the lamps strike.
+    pub start_at_full: Option<Interval>,
+    /// The budget for low duties.
+    pub deep_dimming: Option<DeepDimming>,
+    /// What an external LED driver must supply.
+    pub strings: Option<Strings>,
+}
+
+/// The budget for low duties on fluorescent lamps.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct DeepDimming {
+    /// A duty under this is deep.
+    pub below_percent: f64,
+    /// How long the lamps must have been lit.
+    pub warm_up_s: f64,
+    /// The longest spell.
+    pub max_s: f64,
+    /// After a spell, the lamps run at a normal duty for this many times as long.
+    pub rest_ratio: f64,
+}
+
+/// Bare LED strings.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Strings {
+    /// How many, in parallel.
+    pub count: u8,
+    /// The current of each.
+    pub typ_ma: f64,
+    /// The most current of each.
+    pub max_ma: f64,
+    /// The voltage of each.
+    pub typ_volts: f64,
+}
+
+/// The SPI local dimming port.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Dimming {
+    /// Levels in a packet.
+    pub zones: u8,
+    /// A packet's first word, in 8-bit words.
+    pub indicator_8bit: u8,
+    /// A packet's first word, in 10-bit words.
+    pub indicator_10bit: u16,
+    /// SCLK's frequency.
+    pub clock_khz: Limits,
+    /// From a word's last rising edge to the next word's first.
+    pub word_gap_us: Limits,
+    /// The zone behind each cell of the screen, in rows from the top left. Zones count from 1 in wire order.
+    pub map: Vec<Vec<u8>>,
+    /// Our interpretation.
+    pub reading: Option<String>,
+}
+
+/// Limits for use as a public display.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Care {
+    /// The panel is lit for less than this.
+    pub max_hours_a_day: f64,
+    /// The longest that a picture stands still.
+    pub still_s: f64,
+    /// How long it then moves.
+    pub moving_s: f64,
+}

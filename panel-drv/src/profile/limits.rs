@@ -1,0 +1,60 @@
+//! The least, typical and most of a row in a datasheet's table.
+
+use serde::{Deserialize, Serialize};
+use std::fmt;
+
+/// A row of a datasheet table that has all three columns.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Range<T> {
+    /// The least allowed.
+    pub min: T,
+    /// The typical value.
+    pub typ: T,
+    /// The most allowed.
+    pub max: T,
+}
+
+/// A row of a datasheet table in which any column may be empty.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Limits {
+    /// The least allowed.
+    pub min: Option<f64>,
+    /// The typical value.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub typ: Option<f64>,
+    /// The most allowed.
+    pub max: Option<f64>,
+}
+
+impl Limits {
+    /// Limits with no typical value.
+    pub fn new(min: Option<f64>, max: Option<f64>) -> Self {
+        Self { min, typ: None, max }
+    }
+
+    /// How far `value` is inside the nearer limit; negative outside, and infinite with no limit.
+    pub fn margin(&self, value: f64) -> f64 {
+        let above = self.min.map_or(f64::INFINITY, |min| value - min);
+        above.min(self.max.map_or(f64::INFINITY, |max| max - value))
+    }
+}
+
+impl<T: Into<f64>> From<Range<T>> for Limits {
+    fn from(range: Range<T>) -> Self {
+        Self { min: Some(range.min.into()), typ: Some(range.typ.into()), max: Some(range.max.into()) }
+    }
+}
+
+impl fmt::Display for Limits {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (self.min, self.max) {
+            (Some(min), Some(max)) if min == max => write!(f, "{min}"),
+            (Some(min), Some(max)) => write!(f, "{min} to {max}"),
+            (Some(min), None) => write!(f, ">= {min}"),
+            (None, Some(max)) => write!(f, "<= {max}"),
+            (None, None) => write!(f, "-"),
+        }
+    }
+}

@@ -1,0 +1,273 @@
+//! A panel as data: every figure of its datasheet that a driver needs.
+//!
+//! The types mirror the TOML file key for key. A `reading` field marks an interpretation of a figure whose
+//! drawing is lost.
+//!
+//! ```
+//! use panel_drv::Profile;
+//! let profile = Profile::find("lc420euf-sdpx")?;
+//! assert_eq!(profile.size.pixels, [1920, 1080]);
+//! # Ok::<(), panel_drv::Error>(())
+//! ```
+
+mod backlight;
+mod limits;
+mod optics;
+mod sequence;
+mod timing;
+mod validate;
+
+pub use backlight::{Backlight, BacklightKind, Care, DeepDimming, Dimming, Strings};
+pub use limits::{Limits, Range};
+pub use optics::{Optics, Uniformity, UniformityFormula};
+pub use sequence::{Gap, Interval};
+pub use timing::{Family, Timing, Vertical};
+
+use crate::document::Document;
+use crate::i2c::PartSpec;
+use crate::words::{list, same, words};
+use crate::{Error, Level, Rail, Result, Signal, text};
+use serde::{Deserialize, Serialize};
+use std::{collections::BTreeMap, path::Path};
+
+const BUILT_IN: [(&str, &str); 5] = [
+    ("LC320WXE", include_str!("../../panels/lc320wxe.toml")),
+    ("LM250WQ1", include_str!("../../panels/lm250wq1.toml")),
+    ("LC420EUF", include_str!("../../panels/lc420euf.toml")),
+    ("LC650EQD", include_str!("../../panels/lc650eqd.toml")),
+    ("LD840EQD", include_str!("../../panels/ld840eqd.toml")),
+];
+
+/// One panel model.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Profile {
+    /// The model name, without a suffix.
+    pub model: String,
+    /// One line for `list`.
+    #[serde(default)]
+    pub description: String,
+    /// The hottest that the front surface may be.
+    pub max_surface_celsius: f64,
+    /// The year that the letter A stands for in a lot mark.
+    pub lot_year_a: Option<u16>,
+    /// Whether any change of mode or option takes a whole off and on sequence.
+    #[serde(default)]
+    pub power_cycle_on_change: bool,
+    /// The module's own 7-bit I2C addresses.
+    #[serde(default)]
+    pub i2c_addresses: Vec<u8>,
+    /// Pixels and millimetres.
+    pub size: Size,
+    /// The video interface.
+    pub link: Link,
+    /// The video timing limits.
+    pub timing: Timing,
+    /// The intervals of the power sequence.
+    pub sequence: BTreeMap<Gap, Interval>,
+    /// The rules of the backlight.
+    pub backlight: Backlight,
+    /// The settings that pins select, by name.
+    #[serde(default)]
+    pub options: BTreeMap<String, PinOption>,
+    /// The SPI local dimming port.
+    pub dimming: Option<Dimming>,
+    /// Limits for use as a public display.
+    pub care: Option<Care>,
+    /// VLCD and VBL.
+    #[serde(default)]
+    pub supplies: BTreeMap<Rail, Supply>,
+    /// The optical table.
+    pub optics: Optics,
+    /// The pinouts.
+    #[serde(default)]
+    pub connectors: Vec<Connector>,
+    #[serde(default, skip_serializing)]
+    pub(crate) parts: BTreeMap<String, PartSpec>,
+}
+
+/// The active area.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Size {
+    /// Width and height.
+    pub pixels: [u32; 2],
+    /// Width and height.
+    pub active_mm: [f64; 2],
+}
+
+words! {
+    /// A kind of video interface.
+    pub enum LinkKind {
+        /// LVDS, in one or more ports.
+        Lvds = "lvds",
+        /// V-by-One HS, in lanes.
+        VByOne = "v-by-one",
+    }
+}
+
+/// The video interface.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Link {
+    /// LVDS or V-by-One.
+    pub kind: LinkKind,
+    /// Ports or lanes; each carries one pixel a clock.
+    pub ports: u32,
+    /// The bits a colour that it takes.
+    pub depths: Vec<crate::Depth>,
+}
+
+/// A setting that one or more pins select.
+///
+/// The library gives meaning to the names `mapping`, `depth`, `division`, `reverse` and `local-dimming`.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct PinOption {
+    /// The pins, lowest bit first.
+    pub pins: Vec<Signal>,
+    /// Each value's name and the bits that it puts on the pins.
+    pub values: BTreeMap<String, u8>,
+    /// The value when nobody asks for one.
+    pub default: String,
+    /// What an unconnected pin reads as; `None` if it must not float.
+    pub open_level: Option<Level>,
+    /// The supply of the pins' receiver, where that is not VLCD.
+    pub supply: Option<Rail>,
+}
+
+/// A supply's limits.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Supply {
+    /// The operating range.
+    pub volts: Range<f64>,
+    /// Above this the module is damaged.
+    pub absolute_max_volts: f64,
+    /// The most that it draws when running.
+    pub max_amps: f64,
+    /// The most that it draws at switch-on.
+    pub inrush_amps: f64,
+    /// The dip that it tolerates.
+    pub dip: Option<Dip>,
+}
+
+/// A tolerated dip of a supply.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Dip {
+    /// How low.
+    pub min_volts: f64,
+    /// How long.
+    pub max_ms: f64,
+}
+
+/// A connector and its pinout.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Connector {
+    /// Its designator.
+    pub name: String,
+    /// The maker's part number.
+    pub part: String,
+    /// Pin 1 first. A pin that carries a [`Signal`] has that signal's name.
+    pub pins: Vec<String>,
+}
+
+impl Profile {
+    /// The models that are compiled in.
+    pub fn built_in() -> impl Iterator<Item = &'static str> {
+        BUILT_IN.iter().map(|entry| entry.0)
+    }
+
+    /// The built-in model that `name` means: any letter case, with or without a suffix such as `-SDP2`.
+    pub fn built_in_model(name: &str) -> Option<&'static str> {
+        let (model, suffix) = name.trim().split_once(['-', ' ']).unwrap_or((name.trim(), ""));
+        let plain = suffix.chars().all(|letter| letter.is_ascii_alphanumeric());
+        Self::built_in().find(|known| plain && same(known, model))
+    }
+
+    /// A built-in model, or else the profile at that path.
+    pub fn find(name: &str) -> Result<Self> {
+        Self::find_from(Path::new(""), name)
+    }
+
+    pub(crate) fn find_from(folder: &Path, name: &str) -> Result<Self> {
+        let model = Self::built_in_model(name);
+        if let Some((model, text)) = BUILT_IN.iter().find(|entry| Some(entry.0) == model) {
+            return Self::parse(text, model);
+        }
+        let path = folder.join(name);
+        if !path.exists() {
+            let known = list(Self::built_in());
+            return Err(Error::invalid(format!("`{name}` is no profile file, and not one of {known}")));
+        }
+        Self::parse(&text::read(&path)?, &path.display().to_string())
+    }
+
+    /// Reads and checks a profile's text. Errors begin with `origin` and the line.
+    pub fn parse(text: &str, origin: &str) -> Result<Self> {
+        let document = Document::new(origin, text);
+        let mut profile: Self = document.parse()?;
+        profile.options = profile.options.into_iter().map(|(name, option)| (name.replace('_', "-"), option)).collect();
+        profile.options.values_mut().for_each(|option| option.default.make_ascii_lowercase());
+        validate::profile(&profile).map_err(|flaw| document.locate(flaw))?;
+        Ok(profile)
+    }
+
+    /// Whether the backlight's driver is part of the module, with VBL and its sequence.
+    pub fn has_driver(&self) -> bool {
+        self.backlight.kind == BacklightKind::LedDriver
+    }
+
+    /// The signals between a board and this panel. VBL stands for an external driver's supply where there is no
+    /// built-in one.
+    pub fn signals(&self) -> Vec<Signal> {
+        let has = |signal: &Signal| match signal {
+            Signal::Htpdn | Signal::Lockn => self.link.kind == LinkKind::VByOne,
+            Signal::Status => self.has_driver(),
+            Signal::StatusB => self.has_driver() && self.backlight.driver_boards > 1,
+            Signal::Sclk | Signal::Sin => self.dimming.is_some(),
+            pin if pin.is_option() => self.option_of(*pin).is_some(),
+            _ => true,
+        };
+        Signal::ALL.iter().copied().filter(has).collect()
+    }
+
+    /// The signals that a board file must list. Video and the dimming port have tables of their own, and VBL is
+    /// optional where the driver is external.
+    pub fn listed_signals(&self) -> Vec<Signal> {
+        let mut listed = self.signals();
+        listed.retain(|signal| match signal {
+            Signal::Video | Signal::Sclk | Signal::Sin => false,
+            Signal::Vbl => self.has_driver(),
+            _ => true,
+        });
+        listed
+    }
+
+    /// The option that `pin` helps to select.
+    pub(crate) fn option_of(&self, pin: Signal) -> Option<&PinOption> {
+        self.options.values().find(|option| option.pins.contains(&pin))
+    }
+
+    /// Every interpretation in this profile: what it concerns, and what we take it to mean.
+    pub fn readings(&self) -> Vec<(String, &str)> {
+        let intervals = self.sequence.iter().map(|(gap, it)| (format!("{} ({})", it.symbol, gap.label()), &it.reading));
+        let start = self.backlight.start_at_full.iter().map(|it| (format!("{} (full duty)", it.symbol), &it.reading));
+        intervals
+            .chain(start)
+            .chain([("PWM frequency".into(), &self.backlight.pwm_reading)])
+            .chain(self.dimming.iter().map(|dimming| ("Local dimming".into(), &dimming.reading)))
+            .chain([("Uniformity".into(), &self.optics.uniformity.reading)])
+            .filter_map(|(subject, reading)| Some((subject, reading.as_deref()?)))
+            .collect()
+    }
+}

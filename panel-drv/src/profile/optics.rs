@@ -1,0 +1,92 @@
+//! The optical table.
+
+use super::Limits;
+use crate::words::words;
+use serde::{Deserialize, Serialize};
+
+/// What a luminance meter should find.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Optics {
+    /// White over black.
+    pub contrast: Limits,
+    /// Whether contrast is the best of the uniformity points; otherwise it is taken at the centre.
+    #[serde(default)]
+    pub contrast_best_of_points: bool,
+    /// White at the centre, in cd/m².
+    pub luminance: Limits,
+    /// White through 3D glasses, in cd/m².
+    pub luminance_3d: Option<Limits>,
+    /// What one eye sees of the other's picture.
+    pub crosstalk_3d_percent: Option<Limits>,
+    /// How even white is.
+    pub uniformity: Uniformity,
+    /// The nominal gamma.
+    pub gamma: f64,
+    /// How far each colour coordinate may be from its typical value.
+    pub colour_tolerance: f64,
+    /// CIE 1931 x and y.
+    pub red: [f64; 2],
+    /// CIE 1931 x and y.
+    pub green: [f64; 2],
+    /// CIE 1931 x and y.
+    pub blue: [f64; 2],
+    /// CIE 1931 x and y.
+    pub white: [f64; 2],
+    /// Grey levels from 0 to full scale, each with its typical luminance in percent of white.
+    pub grey_scale: Vec<(u16, f64)>,
+}
+
+words! {
+    /// How a datasheet states uniformity.
+    pub enum UniformityFormula {
+        /// The brightest point over the darkest; the limit is a maximum.
+        MaxOverMin = "max-over-min",
+        /// The darkest point as a percentage of the brightest; the limit is a minimum.
+        MinOverMaxPercent = "min-over-max-percent",
+    }
+}
+
+/// The uniformity row.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Uniformity {
+    /// 5 or 9.
+    pub points: u8,
+    /// How the points are combined.
+    pub formula: UniformityFormula,
+    /// The limit on the result.
+    pub limit: f64,
+    /// Our interpretation.
+    pub reading: Option<String>,
+}
+
+impl Optics {
+    /// The light that a grey lets through, by the grey-scale table. Both run from 0 to 1.
+    pub(crate) fn light_of(&self, grey: f64) -> f64 {
+        interpolate(self.curve(), grey)
+    }
+
+    /// The inverse of [`Optics::light_of`].
+    pub(crate) fn grey_of(&self, light: f64) -> f64 {
+        interpolate(self.curve().map(|(grey, light)| (light, grey)), light)
+    }
+
+    fn curve(&self) -> impl Iterator<Item = (f64, f64)> {
+        let full = self.grey_scale.last().map_or(1.0, |last| f64::from(last.0));
+        self.grey_scale.iter().map(move |(level, percent)| (f64::from(*level) / full, percent / 100.0))
+    }
+}
+
+fn interpolate(points: impl Iterator<Item = (f64, f64)>, x: f64) -> f64 {
+    let mut below = None;
+    for (x1, y1) in points {
+        if x <= x1 {
+            return below.map_or(y1, |(x0, y0)| y0 + (y1 - y0) * (x - x0) / (x1 - x0));
+        }
+        below = Some((x1, y1));
+    }
+    1.0
+}

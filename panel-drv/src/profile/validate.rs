@@ -1,0 +1,201 @@
+//! What must be true of a profile before anything is driven by it.
+
+use super::{Gap, Interval, Limits, LinkKind, Profile};
+use crate::document::{Checked, at, ensure, flaw, within};
+use crate::{Depth, Mode, Rail};
+use std::collections::BTreeSet;
+
+pub(super) fn profile(profile: &Profile) -> Checked {
+    [identity, timing, sequence, backlight, options, dimming, optics].iter().try_for_each(|rule| rule(profile))
+}
+
+/// The limits are in order, and lie between `low` and `high`.
+fn ordered(limits: Limits, low: f64, high: f64, key: &str) -> Checked {
+    let given: Vec<f64> = [limits.min, limits.typ, limits.max].into_iter().flatten().collect();
+    given.iter().try_for_each(|value| within(*value, low, high, key))?;
+    ensure(given.is_sorted(), key, "min, typ and max are out of order")
+}
+
+impl Interval {
+    pub(crate) fn validate(&self, key: &str) -> Checked {
+        ensure(self.min_ms.or(self.max_ms).is_some(), key, "give min_ms, max_ms or both")?;
+        ordered(self.limits(), 0.0, 60_000.0, key)
+    }
+}
+
+fn identity(profile: &Profile) -> Checked {
+    let printable = !profile.model.is_empty() && !profile.model.contains(char::is_control);
+    ensure(printable, "model", "give the model a name on one line")?;
+    within(profile.max_surface_celsius, 20.0, 150.0, "max_surface_celsius")?;
+    profile.size.pixels.iter().try_for_each(|side| within(*side, 64.0, 8192.0, "size.pixels"))?;
+    profile.size.active_mm.iter().try_for_each(|side| within(*side, 1.0, 10_000.0, "size.active_mm"))?;
+    within(profile.link.ports, 1.0, 64.0, "link.ports")?;
+    ensure(profile.size.pixels[0].is_multiple_of(profile.link.ports), "link.ports", "the ports must divide the width")?;
+    ensure(!profile.link.depths.is_empty(), "link.depths", "list 8, 10 or both")?;
+    let seven_bit = profile.i2c_addresses.iter().all(|address| *address < 0x80);
+    ensure(seven_bit, "i2c_addresses", "give 7-bit addresses: half of a datasheet's 8-bit ones")?;
+    for (rail, supply) in &profile.supplies {
+        let key = format!("supplies.{rail}");
+        ensure(*rail != Rail::Always, &key, "the supplies are vlcd and vbl")?;
+        ordered(supply.volts.into(), 0.1, supply.absolute_max_volts, &format!("{key}.volts"))?;
+    }
+    if let Some(care) = profile.care {
+        within(care.max_hours_a_day, 0.0001, 24.0, "care.max_hours_a_day")?;
+        within(care.still_s, 1.0, 86_400.0, "care.still_s")?;
+        within(care.moving_s, 0.1, 3600.0, "care.moving_s")?;
+    }
+    Ok(())
+}
+
+fn timing(profile: &Profile) -> Checked {
+    let timing = &profile.timing;
+    let ports = f64::from(profile.link.ports);
+    ordered(timing.clock_mhz.into(), 1.0, 4000.0 / ports, "timing.clock_mhz")?;
+    ordered(timing.h_total.into(), 1.0, 65_535.0 / ports, "timing.h_total")?;
+    timing.line_khz.iter().try_for_each(|line| ordered((*line).into(), 1.0, 2000.0, "timing.line_khz"))?;
+    timing.h_multiple_clocks.iter().try_for_each(|step| within(*step, 1.0, 64.0, "timing.h_multiple_clocks"))?;
+    let porches = [
+        ("h_front", timing.h_front),
+        ("h_sync", timing.h_sync),
+        ("v_front", timing.v_front),
+        ("v_sync", timing.v_sync),
+    ];
+    porches.iter().try_for_each(|(name, value)| within(*value, 1.0, 8192.0, &format!("timing.{name}")))?;
+    ensure(!timing.families.is_empty(), "timing.families", "give ntsc, pal or both")?;
+    for (family, rows) in &timing.families {
+        let key = format!("timing.families.{family}");
+        ordered(rows.v_total.into(), 1.0, 65_535.0, &format!("{key}.v_total"))?;
+        ordered(rows.refresh_hz.into(), 10.0, 1000.0, &format!("{key}.refresh_hz"))?;
+        let typical = Mode::typical(profile, *family).and_then(|mode| mode.check(profile));
+        typical.map_err(|error| flaw(key, format!("the typical figures make no mode: {error}")))?;
+    }
+    Ok(())
+}
+
+fn sequence(profile: &Profile) -> Checked {
+    use Gap::*;
+    let mut needed = vec![VlcdRise, VlcdToVideo, VideoToLight, DarkToVideoOff, VideoOffToVlcdOff, OffTime];
+    if profile.has_driver() {
+        needed.extend([VblRise, VblToLight, DarkToVblOff]);
+    }
+    if profile.link.kind == LinkKind::VByOne {
+        needed.extend([VlcdToHtpdn, VideoToLock]);
+    }
+    for gap in needed {
+        ensure(profile.sequence.contains_key(&gap), "sequence", format!("add `{gap}` ({})", gap.label()))?;
+    }
+    profile.sequence.iter().try_for_each(|(gap, interval)| gap.validate(interval))?;
+    let driver_only = profile.sequence.keys().find(|gap| matches!(gap, VblToLight | PwmToLight | DarkToVblOff));
+    match driver_only {
+        Some(gap) if !profile.has_driver() => {
+            Err(flaw(format!("sequence.{gap}"), "only a led-driver backlight has it"))
+        }
+        _ => Ok(()),
+    }
+}
+
+impl Gap {
+    /// Refuses limits that the sequencer would not keep, and the lack of ones that it needs.
+    pub(crate) fn validate(self, interval: &Interval) -> Checked {
+        let key = format!("sequence.{self}");
+        interval.validate(&key)?;
+        match self {
+            Self::VlcdToHtpdn | Self::VideoToLock => {
+                ensure(interval.min_ms.is_none(), &key, "this is a time-out, so give only max_ms")
+            }
+            Self::VlcdRise => ensure(interval.max_ms.is_some(), &key, "give max_ms, the longest legal rise"),
+            Self::VblRise | Self::VlcdToVideo | Self::VideoOffToVlcdOff => Ok(()),
+            _ => ensure(interval.max_ms.is_none(), &key, "this interval can have no max_ms"),
+        }
+    }
+}
+
+fn backlight(profile: &Profile) -> Checked {
+    let rules = &profile.backlight;
+    within(rules.pwm_per_frame, 1.0, 255.0, "backlight.pwm_per_frame")?;
+    within(rules.driver_boards, 0.0, 2.0, "backlight.driver_boards")?;
+    rules.pwm_hz.iter().try_for_each(|hz| ordered(*hz, 1.0, 1e6, "backlight.pwm_hz"))?;
+    rules.min_duty_percent.iter().try_for_each(|min| within(*min, 0.0, 50.0, "backlight.min_duty_percent"))?;
+    rules.gap_above_percent.iter().try_for_each(|gap| within(*gap, 50.0, 100.0, "backlight.gap_above_percent"))?;
+    rules.start_at_full.iter().try_for_each(|start| start.validate("backlight.start_at_full"))?;
+    if let Some(deep) = rules.deep_dimming {
+        within(
+            deep.below_percent,
+            rules.min_duty_percent.unwrap_or(0.0),
+            50.0,
+            "backlight.deep_dimming.below_percent",
+        )?;
+        within(deep.warm_up_s, 0.0, 86_400.0, "backlight.deep_dimming.warm_up_s")?;
+        within(deep.max_s, 1.0, 86_400.0, "backlight.deep_dimming.max_s")?;
+        within(deep.rest_ratio, 0.0, 1000.0, "backlight.deep_dimming.rest_ratio")?;
+    }
+    Ok(())
+}
+
+fn options(profile: &Profile) -> Checked {
+    let mut used = BTreeSet::new();
+    for (name, option) in &profile.options {
+        let key = format!("options.{name}");
+        ensure(name != "refresh", &key, "`refresh` names the frame rate; choose another name")?;
+        within(option.pins.len() as f64, 1.0, 7.0, &format!("{key}.pins"))?;
+        for pin in &option.pins {
+            ensure(pin.is_option(), &key, format!("{pin} is no option pin; use OPT0 to OPT3 for one of your own"))?;
+            ensure(used.insert(*pin), &key, format!("{pin} is used twice"))?;
+        }
+        ensure(option.values.contains_key(&option.default), &key, "the default is not among the values")?;
+        for (value, bits) in &option.values {
+            ensure(bits >> option.pins.len() == 0, &key, format!("`{value}` needs more pins than there are"))?;
+            match name.as_str() {
+                "depth" => {
+                    let depth: Depth = value.parse().map_err(at(&key))?;
+                    ensure(profile.link.depths.contains(&depth), &key, format!("link.depths lacks {value}"))?;
+                }
+                "division" => {
+                    let divides = value.parse().is_ok_and(|n: u32| n > 0 && profile.link.ports.is_multiple_of(n));
+                    ensure(divides, &key, format!("`{value}` does not divide the lanes"))?;
+                }
+                _ => {}
+            }
+        }
+        let on_vbl = option.supply == Some(Rail::Vbl);
+        ensure(!on_vbl || profile.has_driver(), &key, "only a led-driver backlight has pins on VBL")?;
+    }
+    Ok(())
+}
+
+fn dimming(profile: &Profile) -> Checked {
+    let Some(dimming) = &profile.dimming else { return Ok(()) };
+    within(dimming.zones, 1.0, 64.0, "dimming.zones")?;
+    within(dimming.indicator_10bit, 1.0, 1023.0, "dimming.indicator_10bit")?;
+    ordered(dimming.clock_khz, 1.0, 100_000.0, "dimming.clock_khz")?;
+    ordered(dimming.word_gap_us, 0.0, 10_000.0, "dimming.word_gap_us")?;
+    dimming.validate_map(&dimming.map, "dimming.map")
+}
+
+impl super::Dimming {
+    /// The map is a rectangle that names every zone and no other.
+    pub(crate) fn validate_map(&self, map: &[Vec<u8>], key: &str) -> Checked {
+        let columns = map.first().map_or(0, Vec::len);
+        ensure(map.iter().all(|row| row.len() == columns), key, "the rows differ in length")?;
+        ensure(map.len() <= 32 && columns <= 32, key, "the map has at most 32 rows and 32 columns")?;
+        let named: BTreeSet<u8> = map.iter().flatten().copied().collect();
+        ensure(named.into_iter().eq(1..=self.zones), key, format!("name each zone from 1 to {}", self.zones))
+    }
+}
+
+fn optics(profile: &Profile) -> Checked {
+    let optics = &profile.optics;
+    ensure(matches!(optics.uniformity.points, 5 | 9), "optics.uniformity", "points is 5 or 9")?;
+    within(optics.uniformity.limit, 1.0, 100.0, "optics.uniformity")?;
+    within(optics.gamma, 1.0, 3.5, "optics.gamma")?;
+    within(optics.colour_tolerance, 0.0, 1.0, "optics.colour_tolerance")?;
+    ordered(optics.contrast, 1.0, 1e9, "optics.contrast")?;
+    ordered(optics.luminance, 0.0, 1e6, "optics.luminance")?;
+    for (name, colour) in [("red", optics.red), ("green", optics.green), ("blue", optics.blue), ("white", optics.white)]
+    {
+        colour.iter().try_for_each(|part| within(*part, 0.0, 0.999, &format!("optics.{name}")))?;
+    }
+    let rises = optics.grey_scale.windows(2).all(|pair| pair[0].0 < pair[1].0 && pair[0].1 < pair[1].1);
+    let spans = matches!(optics.grey_scale[..], [(0, 0.0..), .., (_, 100.0)]);
+    ensure(rises && spans, "optics.grey_scale", "the table must rise from level 0 to 100 %")
+}

@@ -1,0 +1,308 @@
+//! The power sequencer: from (state, time, inputs) to the next action or deadline. It does no I/O and never sleeps.
+//!
+//! A module's inputs feed its supply rail through their protection diodes, and lamps behind a panel with no valid
+//! video show garbage. So power comes up from the inside out, and goes down in the opposite order.
+//!
+//! There is no list of steps and no program counter. Each output remembers only whether it is on and since when,
+//! and every wait is counted from those times. So a sequence can be reversed anywhere and takes the shortest legal
+//! way back, independent waits run side by side, and a second process can finish the job from a copy of the times.
+
+mod down;
+mod supervise;
+mod up;
+mod waits;
+
+use crate::board::Moment;
+use crate::words::words;
+use crate::{Cause, Fault, Plan, Signal, Time};
+use std::{collections::BTreeMap, time::Duration};
+use waits::Waits;
+
+/// How often a step that waits for a register looks at it.
+const POLL: Duration = Duration::from_millis(1);
+
+words! {
+    /// The state that is asked for.
+    pub enum Target {
+        /// No power.
+        Off = "off",
+        /// Power and video, but no light.
+        Blank = "blank",
+        /// Lit.
+        On = "on",
+    }
+}
+
+/// One of the things that the sequencer switches.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Stage {
+    Vlcd,
+    Vbl,
+    Options,
+    Video,
+    Pwm,
+    Light,
+}
+
+impl Stage {
+    pub const ALL: [Self; 6] = [Self::Vlcd, Self::Vbl, Self::Options, Self::Video, Self::Pwm, Self::Light];
+}
+
+/// An output that is on, or an input that is healthy, and since when.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Held {
+    pub on: bool,
+    pub since: Time,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Action {
+    Set(Stage, bool),
+    /// One of the plan's register steps.
+    Step(usize),
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) enum Next {
+    Do(Action),
+    Fail(Fault),
+    /// Until this time, or until something changes.
+    Wait(Option<Time>),
+}
+
+/// Who can start and stop video at present.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Source {
+    Ours,
+    /// A program that has borrowed the display, and will give it back.
+    Guest,
+    /// A program that keeps it.
+    Program,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Quality {
+    Unmeasured,
+    Good,
+    Bad,
+}
+
+#[derive(Debug)]
+pub(crate) struct Sequencer {
+    waits: Waits,
+    held: [Held; 6],
+    pub target: Target,
+    pub source: Source,
+    pub quality: Quality,
+    pub inputs: BTreeMap<Signal, Held>,
+    /// The mode or an option has changed since the pins were set.
+    pub stale: bool,
+    /// Whether a pin that VBL's board receives is high.
+    pub vbl_pin_high: bool,
+    /// Nothing powers up before this, or at all while it is `None`.
+    pub hold_until: Option<Time>,
+    /// Everything must go off before anything comes on again.
+    recycle: bool,
+    /// VLCD must go without waiting for another program's video to end.
+    abandon_video: bool,
+    /// Outputs that would not switch off. They are tried again before the next power-up.
+    stuck: Vec<Stage>,
+    /// The steps that have yet to run, and when the next may.
+    steps_due: Vec<usize>,
+    step_at: Time,
+    polling_since: Option<Time>,
+}
+
+impl Sequencer {
+    /// Everything is off, and VLCD has been since `off_since`.
+    pub fn new(plan: &Plan, source: Source, off_since: Time) -> Self {
+        let mut held = [Held { on: false, since: Time::LONG_AGO }; 6];
+        held[Stage::Vlcd as usize].since = off_since;
+        Self {
+            waits: Waits::of(plan),
+            held,
+            target: Target::Off,
+            source,
+            quality: Quality::Unmeasured,
+            inputs: BTreeMap::new(),
+            stale: false,
+            vbl_pin_high: false,
+            hold_until: Some(Time::LONG_AGO),
+            recycle: false,
+            abandon_video: false,
+            stuck: Vec::new(),
+            steps_due: Vec::new(),
+            step_at: Time::LONG_AGO,
+            polling_since: None,
+        }
+    }
+
+    pub fn held(&self, stage: Stage) -> Held {
+        self.held[stage as usize]
+    }
+
+    pub fn is_on(&self, stage: Stage) -> bool {
+        self.held(stage).on
+    }
+
+    fn since(&self, stage: Stage) -> Time {
+        self.held(stage).since
+    }
+
+    /// Takes over outputs in a state that someone else left them in. Whatever is on goes off in order first.
+    pub fn adopt(&mut self, stage: Stage, held: Held) {
+        self.held[stage as usize] = held;
+        self.recycle |= held.on;
+        if stage == Stage::Vlcd {
+            self.steps_due = self.waits.steps_of(Moment::BeforeVlcdOff).filter(|_| held.on).collect();
+        }
+    }
+
+    /// Whether nothing that we can switch is on.
+    pub fn is_off(&self) -> bool {
+        let ours = |stage: &&Stage| **stage != Stage::Video || self.source == Source::Ours;
+        !Stage::ALL.iter().filter(ours).any(|stage| self.is_on(*stage))
+    }
+
+    /// Whether the sequence is on its way up, or has arrived.
+    pub fn wants_power(&self) -> bool {
+        self.target != Target::Off && !self.recycle
+    }
+
+    /// Whether a power-down cannot go on while another program's video runs.
+    pub fn awaits_video_end(&self) -> bool {
+        self.recycle && !self.abandon_video && self.is_on(Stage::Video)
+    }
+
+    fn wants_video(&self) -> bool {
+        self.wants_power() && !self.stale
+    }
+
+    fn wants_light(&self) -> bool {
+        self.target == Target::On && self.wants_video() && self.is_on(Stage::Video) && self.quality == Quality::Good
+    }
+
+    /// Whether it is waiting for another program to start video that is in spec.
+    pub fn lacks_video(&self) -> bool {
+        self.source != Source::Ours && (!self.is_on(Stage::Video) || self.quality == Quality::Bad)
+    }
+
+    /// Whether power and valid video stand as the setting asks.
+    pub fn is_ready(&self) -> bool {
+        self.wants_video() && self.valid_since().is_some() && self.steps_pending(Moment::AfterVideo).is_none()
+    }
+
+    /// What to do now.
+    pub fn next(&mut self, now: Time) -> Next {
+        if self.is_off() {
+            (self.recycle, self.abandon_video) = (false, false);
+        }
+        let alarms = self.alarms().into_iter().map(|(at, fault)| (at, Next::Fail(fault)));
+        let actions = self.down().into_iter().chain(self.up()).flatten().map(|(at, action)| (at, Next::Do(action)));
+        let mut earliest = None;
+        for (at, next) in alarms.chain(actions) {
+            if at <= now {
+                return next;
+            }
+            earliest = Some(earliest.map_or(at, |earliest: Time| earliest.min(at)));
+        }
+        Next::Wait(earliest)
+    }
+
+    /// A stage was switched, and had taken effect by `at`.
+    pub fn switched(&mut self, stage: Stage, on: bool, at: Time) {
+        let was_on = self.is_on(stage);
+        self.held[stage as usize] = Held { on, since: at };
+        self.stuck.retain(|stuck| *stuck != stage);
+        match (stage, on) {
+            (Stage::Vlcd, true) => {
+                self.steps_due = (0..self.waits.steps.len()).collect();
+                (self.step_at, self.polling_since) = (Time::LONG_AGO, None);
+            }
+            (Stage::Vlcd, false) => self.steps_due.clear(),
+            (Stage::Options, true) => self.stale = false,
+            (Stage::Video, true) => {
+                self.quality = Quality::Unmeasured;
+                self.steps_due.extend(self.waits.steps_of(Moment::AfterVideo));
+                self.steps_due.sort_unstable();
+                self.steps_due.dedup();
+                self.polling_since = None;
+            }
+            (Stage::Video, false) if was_on => self.video_lost(),
+            // With the enable stuck, these are what make it dark.
+            (Stage::Pwm | Stage::Vbl, false) if self.stuck.contains(&Stage::Light) => {
+                self.held[Stage::Light as usize].since = at
+            }
+            _ => {}
+        }
+    }
+
+    /// A switch failed, so the output may be either way. One that should have come on is switched off in its
+    /// turn; one that should have gone off must not hold up the rest.
+    pub fn failed(&mut self, stage: Stage, on: bool, at: Time) {
+        self.switched(stage, on, at);
+        if !on {
+            self.stuck.push(stage);
+        }
+    }
+
+    /// Video has ended or left the spec. A panel that may not stand powered without it goes off.
+    pub fn video_lost(&mut self) {
+        if self.waits.needs_video && self.is_on(Stage::Vlcd) {
+            self.recycle = true;
+            self.abandon_video = self.source != Source::Ours;
+        }
+    }
+
+    /// Powers down in order, before any further power-up.
+    pub fn abort(&mut self) {
+        self.recycle = true;
+    }
+
+    /// A register step ran. `met` is false for a poll that has not yet found its value.
+    pub fn stepped(&mut self, index: usize, met: bool, at: Time) -> Option<Fault> {
+        let step = &self.waits.steps[index];
+        let began = *self.polling_since.get_or_insert(at);
+        let timeout = step.timeout.unwrap_or_default();
+        if !met && at < began + timeout {
+            self.step_at = at + POLL;
+            return None;
+        }
+        (self.step_at, self.polling_since) = (at + step.delay, None);
+        self.steps_due.retain(|due| *due != index);
+        let message = || format!("{} did not become {:#X} within {timeout:?}", step.field.name, step.value);
+        (!met).then(|| Fault::new(Cause::I2c, message()))
+    }
+
+    fn steps_pending(&self, moment: Moment) -> Option<usize> {
+        self.steps_due.iter().copied().find(|index| self.waits.steps[*index].when == moment)
+    }
+
+    fn vlcd_up(&self) -> Time {
+        self.since(Stage::Vlcd) + self.waits.vlcd_rise
+    }
+
+    fn vbl_up(&self) -> Time {
+        self.since(Stage::Vbl) + self.waits.vbl_rise
+    }
+
+    /// Whether an input is healthy. One that is not wired is taken to be.
+    fn input(&self, signal: Signal) -> Held {
+        self.inputs.get(&signal).copied().unwrap_or(Held { on: true, since: Time::LONG_AGO })
+    }
+
+    /// Since when a powered panel has had measured video on a locked link.
+    fn valid_since(&self) -> Option<Time> {
+        let [htpdn, lock] = [Signal::Htpdn, Signal::Lockn].map(|signal| self.input(signal));
+        let running = [Stage::Vlcd, Stage::Options, Stage::Video].iter().all(|stage| self.is_on(*stage));
+        (running && htpdn.on && lock.on && self.quality == Quality::Good)
+            .then(|| self.since(Stage::Video).max(lock.since).max(self.vlcd_up()))
+    }
+}
+
+/// An action and the earliest time for it, if its turn has come.
+type Due = Option<(Time, Action)>;
+
+fn due(turn: bool, at: Time, stage: Stage, on: bool) -> Due {
+    turn.then_some((at, Action::Set(stage, on)))
+}

@@ -1,0 +1,196 @@
+//! The simulated panel behind each of the hardware traits.
+
+use super::model::Model;
+use super::{Failure, Sim};
+use crate::hal::{Clock, Dimmer, I2cBus, Input, Output, Scan, Screen, SpiPort, Thermometer, Video, Vsync};
+use crate::i2c::Address;
+use crate::trace::{Change, Packet};
+use crate::{Depth, Error, Frame, Mode, Picture, Result, Signal, Time};
+use std::os::fd::BorrowedFd;
+use std::sync::{Arc, MutexGuard};
+use std::time::Duration;
+
+/// What moving a pin takes, so that no two edges coincide.
+const SWITCHING: Duration = Duration::from_micros(10);
+
+pub(super) struct Device {
+    pub sim: Sim,
+    pub signal: Signal,
+}
+
+impl Device {
+    /// The model a moment later, unless this failure is on.
+    fn unless(&self, failure: Failure, applies: bool) -> Result<MutexGuard<'_, Model>> {
+        self.sim.clock.spend(SWITCHING);
+        let model = self.sim.model();
+        if applies && model.failing(failure) {
+            Err(Error::hardware(format!("simulated failure `{failure}`")))
+        } else {
+            Ok(model)
+        }
+    }
+}
+
+impl Clock for Device {
+    fn now(&self) -> Time {
+        self.sim.clock.now()
+    }
+
+    fn wait(&self, until: Time, wake: &[BorrowedFd<'_>]) {
+        let edge = self.sim.model().next_edge();
+        self.sim.clock.wait(edge.map_or(until, |edge| edge.min(until)), wake);
+    }
+}
+
+impl Output for Device {
+    fn set(&mut self, on: bool) -> Result<()> {
+        let moves = self.sim.is_high(self.signal) != on;
+        self.unless(Failure::EnableStuck, self.signal == Signal::BlOn && moves)?.set(self.signal, on);
+        Ok(())
+    }
+
+    fn take_over(&mut self) -> Result<bool> {
+        Ok(self.sim.is_high(self.signal))
+    }
+}
+
+impl Input for Device {
+    fn is_high(&mut self) -> Result<bool> {
+        Ok(self.sim.is_high(self.signal))
+    }
+
+    fn needs_polling(&self) -> bool {
+        false
+    }
+}
+
+impl Dimmer for Device {
+    fn steps(&self, period: Duration) -> u32 {
+        u32::try_from(period.as_nanos()).unwrap_or(u32::MAX)
+    }
+
+    fn set(&mut self, period: Duration, step: u32) -> Result<()> {
+        let percent = f64::from(step) * 100.0 / f64::from(self.steps(period));
+        self.unless(Failure::PwmFails, step > 0)?.set_pwm(Some(1.0 / period.as_secs_f64()), percent);
+        Ok(())
+    }
+
+    fn take_over(&mut self) -> Result<bool> {
+        Ok(self.sim.is_high(Signal::Pwm))
+    }
+}
+
+impl Video for Device {
+    fn test(&mut self, _: &Mode, _: Depth) -> Result<()> {
+        self.observe().map(drop)
+    }
+
+    fn start(&mut self, mode: &Mode, _: Depth) -> Result<()> {
+        self.observe()?;
+        if self.sim.model().failing(Failure::SlowVideo) {
+            self.sim.clock.spend(Duration::from_millis(80));
+        }
+        self.unless(Failure::VideoRefused, true)?.set_video(Some(*mode));
+        Ok(())
+    }
+
+    fn stop(&mut self) -> Result<()> {
+        self.unless(Failure::DisplayGone, false)?.set_video(None);
+        Ok(())
+    }
+
+    fn observe(&mut self) -> Result<Option<Scan>> {
+        let model = self.unless(Failure::DisplayGone, true)?;
+        Ok(model.mode.map(|mode| Scan { mode, vblank: model.vblank().map(|(count, at, _)| (count, at)) }))
+    }
+
+    fn lend(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    fn reclaim(&mut self) -> Result<bool> {
+        Ok(!self.sim.model().guest)
+    }
+}
+
+impl Vsync for Device {
+    fn wait(&mut self) -> Option<u32> {
+        let (count, at, frame) = self.sim.model().vblank()?;
+        let left = (at + frame).since(self.now());
+        std::thread::sleep(self.sim.clock.real(if left.is_zero() { frame } else { left }));
+        Some(count.wrapping_add(1))
+    }
+}
+
+fn index_of(bytes: &[u8]) -> u16 {
+    bytes.iter().fold(0, |index, byte| index << 8 | u16::from(*byte))
+}
+
+impl Device {
+    fn addressed(&self, address: Address) -> Result<MutexGuard<'_, Model>> {
+        let mut model = self.unless(Failure::I2cNack, false)?;
+        model.record(Change::I2c(address.get()));
+        if model.answers(address) { Ok(model) } else { Err(Error::hardware("no acknowledge (NACK)")) }
+    }
+}
+
+impl I2cBus for Device {
+    fn read(&mut self, address: Address, index: &[u8], data: &mut [u8]) -> Result<()> {
+        let mut stored = self.addressed(address)?.register(address, index_of(index));
+        stored.resize(data.len(), 0);
+        data.copy_from_slice(&stored);
+        Ok(())
+    }
+
+    fn write(&mut self, address: Address, index: &[u8], data: &[u8]) -> Result<()> {
+        self.addressed(address)?.write_register(address, index_of(index), data);
+        Ok(())
+    }
+}
+
+impl SpiPort for Device {
+    fn send(&mut self, words: &[u16]) -> Result<()> {
+        let mut model = self.unless(Failure::SpiFails, true)?;
+        let bits = model.plan.zones().map_or(8, |zones| zones.word.into());
+        model.record(Change::Packet(Packet { bits, words: words.into(), timing: None }));
+        match (model.is_high(Signal::Vbl), words.iter().fold(0, |sum, word| sum ^ word)) {
+            (true, 0) => model.packet = words.into(),
+            (true, _) => model.complain("a dimming packet has a wrong checksum".into()),
+            (false, _) => model.complain("SCLK feeds the LED driver while VBL is off".into()),
+        }
+        Ok(())
+    }
+}
+
+impl Thermometer for Device {
+    fn celsius(&mut self) -> Result<f64> {
+        Ok(if self.sim.model().failing(Failure::Overheat) { 90.0 } else { 35.0 })
+    }
+}
+
+/// Draws out of sight, as a real screen does, so that drawing holds up no pin.
+pub(super) struct Painter {
+    sim: Sim,
+    spare: Option<Arc<Frame>>,
+}
+
+impl Painter {
+    pub fn new(sim: Sim) -> Self {
+        Self { sim, spare: None }
+    }
+}
+
+impl Screen for Painter {
+    fn depth(&self, link: Depth) -> Depth {
+        link
+    }
+
+    fn present(&mut self, picture: &dyn Picture, link: Depth) -> Result<()> {
+        let size = self.sim.model().plan.profile().size.pixels;
+        let spare = self.spare.take().and_then(Arc::into_inner).filter(|frame| frame.depth() == link);
+        let mut frame = spare.unwrap_or_else(|| Frame::new(size, link));
+        picture.draw(&mut frame.canvas());
+        self.spare = self.sim.model().frame.replace(Arc::new(frame));
+        Ok(())
+    }
+}

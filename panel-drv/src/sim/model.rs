@@ -1,0 +1,259 @@
+//! The state of the simulated panel, and how it answers its pins.
+
+use super::Failure;
+use crate::board::VideoOwner;
+use crate::i2c::{Address, Field};
+use crate::trace::{Change, Event};
+use crate::{Frame, Level, Mode, Plan, Rail, Setting, Signal, Time, Wire};
+use std::collections::{BTreeMap, BTreeSet};
+use std::{sync::Arc, time::Duration};
+
+/// From VLCD's enable to HTPDN, and from video to LOCKN. The datasheets give neither.
+const WAKING: Duration = Duration::from_millis(25);
+const TRAINING: Duration = Duration::from_millis(2);
+const COMPLAINTS_KEPT: usize = 100;
+
+pub(super) struct Model {
+    pub plan: Arc<Plan>,
+    pub now: Time,
+    pub failures: BTreeSet<Failure>,
+    levels: BTreeMap<Signal, (bool, Time)>,
+    pub mode: Option<Mode>,
+    pub guest: bool,
+    /// When the vertical blanks stopped.
+    stalled: Option<Time>,
+    pub frame: Option<Arc<Frame>>,
+    pub packet: Vec<u16>,
+    registers: BTreeMap<(Address, u16), Vec<u8>>,
+    pwm: Change,
+    pub trace: Option<Vec<Event>>,
+    pub complaints: Vec<String>,
+}
+
+impl Model {
+    pub fn new(plan: &Plan) -> Self {
+        let start = |signal: Signal| match plan.wire(signal) {
+            _ if signal.is_input() => true,
+            Some(Wire::Strapped(level)) => *level == Level::High,
+            Some(Wire::External | Wire::Open) => {
+                plan.setting().pins(plan.profile()).iter().all(|pin| *pin != (signal, false))
+            }
+            None => signal == Signal::Vbl,
+            _ => false,
+        };
+        let mut model = Self {
+            levels: plan
+                .profile()
+                .signals()
+                .into_iter()
+                .map(|signal| (signal, (start(signal), Time::LONG_AGO)))
+                .collect(),
+            plan: Arc::new(plan.clone()),
+            now: Time::ZERO,
+            failures: BTreeSet::new(),
+            mode: None,
+            guest: false,
+            stalled: None,
+            frame: None,
+            packet: Vec::new(),
+            registers: BTreeMap::new(),
+            pwm: Change::Pwm { hz: None, percent: 0.0 },
+            trace: None,
+            complaints: Vec::new(),
+        };
+        if plan.video_owner() != VideoOwner::Panelctl {
+            model.mode = Some(plan.setting().mode);
+            model.levels.insert(Signal::Video, (true, Time::ZERO));
+        }
+        model
+    }
+
+    pub fn is_high(&self, signal: Signal) -> bool {
+        self.high_since(signal).is_some()
+    }
+
+    fn high_since(&self, signal: Signal) -> Option<Time> {
+        self.levels.get(&signal).and_then(|(high, since)| high.then_some(*since))
+    }
+
+    pub fn is_lit(&self) -> bool {
+        [Signal::Vbl, Signal::BlOn, Signal::Pwm].iter().all(|signal| self.is_high(*signal))
+    }
+
+    pub fn failing(&self, failure: Failure) -> bool {
+        self.failures.contains(&failure)
+    }
+
+    pub fn fail(&mut self, failure: Failure, failing: bool) {
+        if failing {
+            self.failures.insert(failure)
+        } else {
+            self.failures.remove(&failure)
+        };
+        match failure {
+            Failure::NoVblank => self.stalled = failing.then(|| self.stalled.unwrap_or(self.now)),
+            Failure::DisplayGone if failing => self.set_video(None),
+            _ => {}
+        }
+        self.advance(self.now);
+    }
+
+    /// When each of the panel's outputs goes low, if it will.
+    fn healthy_from(&self, signal: Signal) -> Option<Time> {
+        let unless = |failure, since: Option<Time>| since.filter(|_| !self.failing(failure));
+        match signal {
+            Signal::Htpdn => unless(Failure::NoHtpdn, self.high_since(Signal::Vlcd).map(|since| since + WAKING)),
+            Signal::Lockn => {
+                let trained = self.healthy_from(Signal::Htpdn)?.max(self.high_since(Signal::Video)?) + TRAINING;
+                unless(Failure::NoLock, Some(trained))
+            }
+            Signal::Status => unless(Failure::Status, self.high_since(Signal::Vbl)),
+            _ => unless(Failure::StatusB, self.high_since(Signal::Vbl)),
+        }
+    }
+
+    fn inputs(&self) -> impl Iterator<Item = Signal> {
+        self.levels.keys().copied().filter(|signal| signal.is_input())
+    }
+
+    pub fn next_edge(&self) -> Option<Time> {
+        self.inputs().filter_map(|signal| self.healthy_from(signal)).filter(|at| *at > self.now).min()
+    }
+
+    pub fn advance(&mut self, now: Time) {
+        self.now = now.max(self.now);
+        for signal in [Signal::Htpdn, Signal::Lockn, Signal::Status, Signal::StatusB] {
+            self.put(signal, self.healthy_from(signal).is_none_or(|from| from > self.now));
+        }
+    }
+
+    fn put(&mut self, signal: Signal, high: bool) -> bool {
+        let Some(level) = self.levels.get_mut(&signal).filter(|level| level.0 != high) else { return false };
+        *level = (high, self.now);
+        if signal != Signal::Pwm {
+            self.record(Change::Level(signal, high));
+        }
+        true
+    }
+
+    pub fn record(&mut self, change: Change) {
+        if let Some(trace) = &mut self.trace {
+            trace.push(Event { at: self.now, change });
+        }
+    }
+
+    pub fn start_trace(&mut self) {
+        let wired = self.levels.iter().filter(|(signal, _)| **signal != Signal::Pwm && self.plan.controls(**signal));
+        let levels = wired.map(|(signal, (high, _))| Change::Level(*signal, *high));
+        let pwm = self.plan.controls(Signal::Pwm).then(|| self.pwm.clone());
+        self.trace = Some(levels.chain(pwm).map(|change| Event { at: self.now, change }).collect());
+    }
+
+    pub fn set(&mut self, signal: Signal, high: bool) {
+        if !self.put(signal, high) {
+            return;
+        }
+        let lost = match (signal, high) {
+            (Signal::Vlcd, false) => Some(Rail::Vlcd),
+            (Signal::Vbl, false) => Some(Rail::Vbl),
+            _ => None,
+        };
+        if lost == Some(Rail::Vbl) {
+            self.packet.clear();
+        }
+        for field in self.plan.registers().fields().iter().filter(|field| Some(field.supply) == lost) {
+            self.registers.remove(&(field.address, field.index));
+        }
+        self.advance(self.now);
+        let ours = |signal: &Signal| self.is_high(*signal) && self.plan.controls(*signal);
+        let fed =
+            self.levels.keys().copied().filter(ours).find(|signal| signal.is_option() || *signal == Signal::Video);
+        if let Some(fed) = fed.filter(|_| !self.is_high(Signal::Vlcd)) {
+            self.complain(format!("{fed} feeds the panel while VLCD is off"));
+        }
+        if self.is_lit() && self.mode.is_none() {
+            self.complain("the backlight shines on a panel with no video".into());
+        }
+    }
+
+    pub fn complain(&mut self, complaint: String) {
+        if self.complaints.len() < COMPLAINTS_KEPT {
+            log::warn!("simulated panel: {complaint}");
+            self.complaints.push(complaint);
+        }
+    }
+
+    pub fn set_pwm(&mut self, hz: Option<f64>, percent: f64) {
+        let pwm = Change::Pwm { hz, percent };
+        if std::mem::replace(&mut self.pwm, pwm.clone()) != pwm {
+            self.record(pwm);
+            self.set(Signal::Pwm, percent > 0.0);
+        }
+    }
+
+    pub fn set_video(&mut self, mode: Option<Mode>) {
+        self.mode = mode;
+        self.set(Signal::Video, mode.is_some());
+    }
+
+    /// The number and time of the last vertical blank, and the time between two.
+    pub fn vblank(&self) -> Option<(u32, Time, Duration)> {
+        let began = self.high_since(Signal::Video)?;
+        let frame_s =
+            1.0 / (self.mode?.refresh_hz() * if self.failing(Failure::WrongClock) { 1.15 } else { 1.0 }).max(1.0);
+        let count = (self.stalled.unwrap_or(self.now).since(began).as_secs_f64() / frame_s).floor();
+        Some((count as u64 as u32, began + Duration::from_secs_f64(count * frame_s), Duration::from_secs_f64(frame_s)))
+    }
+
+    /// What the option pins select.
+    pub fn setting(&self) -> Setting {
+        let mut setting = self.plan.setting().clone();
+        for (name, option) in &self.plan.profile().options {
+            let bits = option.pins.iter().rev().fold(0, |bits, pin| bits << 1 | u8::from(self.is_high(*pin)));
+            setting.options.extend(
+                option.values.iter().find(|value| *value.1 == bits).map(|value| (name.clone(), value.0.clone())),
+            );
+        }
+        setting.depth = setting.options.get("depth").and_then(|depth| depth.parse().ok()).unwrap_or(setting.depth);
+        setting
+    }
+
+    /// Whether a part at this address would answer.
+    pub fn answers(&self, address: Address) -> bool {
+        let map = self.plan.registers();
+        let powered =
+            map.fields().iter().find(|field| field.address == address).is_none_or(|field| match field.supply {
+                Rail::Always => true,
+                Rail::Vlcd => self.is_high(Signal::Vlcd),
+                Rail::Vbl => self.is_high(Signal::Vbl),
+            });
+        powered && !self.failing(Failure::I2cNack) && map.parts().any(|part| part.1 == address)
+    }
+
+    pub fn register(&self, address: Address, index: u16) -> Vec<u8> {
+        let declared =
+            self.plan.registers().fields().iter().find(|field| (field.address, field.index) == (address, index));
+        let stored = self.registers.get(&(address, index)).cloned();
+        stored.or(declared.map(|field| field.encode(field.reset))).unwrap_or_default()
+    }
+
+    fn field(&self, field: &Field) -> u32 {
+        (field.decode(&self.register(field.address, field.index)) & field.mask()) >> field.shift
+    }
+
+    /// Stores a register, and moves the pins that hang on it. A pin that is not an output rests at its pull: off.
+    pub fn write_register(&mut self, address: Address, index: u16, data: &[u8]) {
+        self.registers.insert((address, index), data.to_vec());
+        let plan = self.plan.clone();
+        for (signal, wire) in plan.wires() {
+            let Wire::Register { field, active_low } = wire else { continue };
+            let driven = field.direction().is_none_or(|(direction, output)| self.field(&direction) == output);
+            let value = if *active_low { field.max() - self.field(field) } else { self.field(field) };
+            let value = if driven && self.answers(field.address) { value } else { 0 };
+            match signal {
+                Signal::Pwm => self.set_pwm(None, f64::from(value) * 100.0 / f64::from(field.max())),
+                _ => self.set(signal, value != 0),
+            }
+        }
+    }
+}

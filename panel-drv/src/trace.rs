@@ -1,0 +1,109 @@
+//! Timestamped edges: what a driver did, what a simulated panel saw, or what an instrument captured.
+
+use crate::hal::Clock;
+use crate::{Rail, Signal, Time, lock};
+use serde::{Deserialize, Serialize};
+use std::sync::{Arc, Mutex};
+
+/// Something that happened, and when.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Event {
+    /// When.
+    pub at: Time,
+    /// What.
+    pub change: Change,
+}
+
+/// Something that happened.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Change {
+    /// A signal is high or low. Its first level in a trace is where it starts, and no edge.
+    Level(Signal, bool),
+    /// The brightness input runs like this from now on.
+    Pwm {
+        /// Its frequency, where that is known.
+        hz: Option<f64>,
+        /// Its duty.
+        percent: f64,
+    },
+    /// The frame rate was measured, in Hz.
+    Refresh(f64),
+    /// A local dimming packet began.
+    Packet(Packet),
+    /// This 7-bit I2C address was on the bus.
+    I2c(u8),
+    /// A supply took this many milliseconds to rise.
+    Rise(Rail, f64),
+    /// VLCD stood discharged for this many milliseconds, and now rises again.
+    Rest(f64),
+    /// A supply that is up stood at this voltage.
+    Volts(Rail, f64),
+    /// A supply fell below its range and came back.
+    Dip {
+        /// Which supply.
+        rail: Rail,
+        /// For how long.
+        ms: f64,
+        /// How low.
+        volts: f64,
+    },
+}
+
+/// The words of a local dimming packet, with their timing where it was seen.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Packet {
+    /// Bits a word.
+    pub bits: u8,
+    /// Every word, from the indicator to the checksum.
+    pub words: Vec<u16>,
+    /// What the clock's edges showed.
+    pub timing: Option<PacketTiming>,
+}
+
+/// A packet's timing, between rising edges of the clock, in microseconds.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct PacketTiming {
+    /// The shortest and longest bit.
+    pub bit_us: [f64; 2],
+    /// The shortest and longest step from one word to the next.
+    pub gap_us: [f64; 2],
+    /// From the first edge to the last.
+    pub length_us: f64,
+}
+
+/// Collects events from any thread, in the order of their times. It keeps nothing until it is started.
+#[derive(Clone)]
+pub(crate) struct Recorder {
+    clock: Arc<dyn Clock>,
+    events: Arc<Mutex<Option<Vec<Event>>>>,
+}
+
+impl Recorder {
+    pub fn new(clock: Arc<dyn Clock>) -> Self {
+        Self { clock, events: Arc::default() }
+    }
+
+    pub fn start(&self, first: Vec<Event>) {
+        *lock(&self.events) = Some(first);
+    }
+
+    pub fn stop(&self) {
+        *lock(&self.events) = None;
+    }
+
+    /// Notes that `change` has just happened, and gives the time.
+    pub fn record(&self, change: Change) -> Time {
+        let mut events = lock(&self.events);
+        let at = self.clock.now();
+        if let Some(events) = events.as_mut() {
+            events.push(Event { at, change });
+        }
+        at
+    }
+
+    pub fn take(&self) -> Vec<Event> {
+        lock(&self.events).as_mut().map(std::mem::take).unwrap_or_default()
+    }
+}

@@ -1,0 +1,118 @@
+//! Random requests, faults and interruptions in virtual time break no rule.
+
+mod common;
+
+use common::*;
+use panel_drv::sim::Failure;
+use panel_drv::{Duty, Plan, Signal, State, Target};
+use proptest::prelude::*;
+use proptest::sample::{Index, select};
+use proptest::test_runner::RngSeed;
+use std::time::Duration;
+
+#[derive(Debug, Clone)]
+enum Operation {
+    Request(Target),
+    Cycle,
+    Fade(f64, u64),
+    Option(Index, Index),
+    Refresh(Index),
+    Fail(Failure),
+    Mend,
+    Zones(u16),
+    Lend,
+    Reclaim,
+    Retries(u32),
+}
+
+/// The failures after which software can still keep every rule.
+const FAILURES: [Failure; 10] = [
+    Failure::Status,
+    Failure::StatusB,
+    Failure::NoHtpdn,
+    Failure::NoLock,
+    Failure::NoVblank,
+    Failure::WrongClock,
+    Failure::VideoRefused,
+    Failure::SpiFails,
+    Failure::Overheat,
+    Failure::PwmFails,
+];
+
+fn operations() -> impl Strategy<Value = Vec<(Operation, u64)>> {
+    let operation = prop_oneof![
+        6 => select(&[Target::On, Target::On, Target::On, Target::Blank, Target::Off][..]).prop_map(Operation::Request),
+        1 => Just(Operation::Cycle),
+        3 => (prop_oneof![0.0..=100.0, 98.5..=100.0, 0.0..1.5], prop_oneof![Just(0), 0..3000_u64]).prop_map(|(to, ms)| Operation::Fade(to, ms)),
+        2 => any::<(Index, Index)>().prop_map(|(option, value)| Operation::Option(option, value)),
+        1 => any::<Index>().prop_map(Operation::Refresh),
+        1 => select(&FAILURES[..]).prop_map(Operation::Fail),
+        3 => Just(Operation::Mend),
+        1 => (0..256_u16).prop_map(Operation::Zones),
+        1 => Just(Operation::Lend),
+        2 => Just(Operation::Reclaim),
+        1 => (0..4_u32).prop_map(Operation::Retries),
+    ];
+    let pause_us = prop_oneof![Just(0), 0..30_000_u64, 0..300_000_u64, 0..2_500_000_u64];
+    prop::collection::vec((operation, pause_us), 200)
+}
+
+fn apply(rig: &mut Rig, operation: Operation) {
+    let profile = rig.panel.plan().profile().clone();
+    let panel = &mut rig.panel;
+    match operation {
+        Operation::Request(target) => panel.request(target),
+        Operation::Cycle => panel.request_cycle(),
+        Operation::Fade(to, time) => panel.fade(Duty::clamped(to), ms(time)),
+        Operation::Option(option, value) => {
+            let (name, option) = profile.options.iter().nth(option.index(profile.options.len())).unwrap();
+            panel.set_option(name, option.values.keys().nth(value.index(option.values.len())).unwrap()).ok();
+        }
+        Operation::Refresh(family) => drop(panel.set_option("refresh", ["ntsc", "pal"][family.index(2)])),
+        Operation::Fail(failure) => rig.sim.fail(failure, true),
+        Operation::Mend => FAILURES.iter().for_each(|failure| rig.sim.fail(*failure, false)),
+        Operation::Zones(level) => drop(panel.zones().map(|zones| zones.send(&[level; 10]))),
+        // Such a panel must lose VLCD under a guest's bad video, which a trace cannot tell from good video.
+        Operation::Lend if profile.power_cycle_on_change => {}
+        Operation::Lend => drop(panel.lend_display()),
+        Operation::Reclaim => panel.reclaim_display(),
+        Operation::Retries(count) => panel.set_retries(count),
+    }
+}
+
+fn plans() -> Vec<Plan> {
+    let expander = "[i2c]\nbus = \"b\"\n[i2c.parts.io]\ntype = \"pca9554\"\naddress = 0x20\nsupply = \"vlcd\"";
+    let unusual = [
+        plan(
+            "lc420euf",
+            "BIT_SEL = { register = \"io.output.p0\" }\nBL_ON = { register = \"io.output.p1\" }",
+            expander,
+        ),
+        plan("lm250wq1", "VBL = { gpio = \"LED\" }", "[power]\nvlcd_rise_ms = 1\nvbl_rise_ms = 30\ndischarge_ms = 200"),
+    ];
+    MODELS.iter().map(|model| Plan::find(model).unwrap()).chain(unusual).collect()
+}
+
+proptest! {
+    // 500 runs of 200 operations.
+    #![proptest_config(ProptestConfig { cases: 500, rng_seed: RngSeed::Fixed(2026), failure_persistence: None, ..ProptestConfig::default() })]
+
+    #[test]
+    fn a_hundred_thousand_operations_break_no_rule(plan in 0..7_usize, operations in operations()) {
+        let mut rig = Rig::new(plans().swap_remove(plan));
+        for (operation, pause_us) in operations {
+            apply(&mut rig, operation);
+            rig.run(Duration::from_micros(pause_us));
+        }
+        // However it was left, it can still light, and still go off.
+        apply(&mut rig, Operation::Mend);
+        apply(&mut rig, Operation::Reclaim);
+        rig.run(ms(1000));
+        rig.panel.on().or_else(|_| rig.panel.on()).unwrap();
+        prop_assert!(rig.sim.is_high(Signal::BlOn));
+        rig.panel.off().unwrap();
+        prop_assert_eq!(rig.panel.state(), State::Off);
+        prop_assert_eq!(rig.broken(), Vec::<String>::new());
+        prop_assert_eq!(rig.sim.complaints(), Vec::<String>::new());
+    }
+}
