@@ -1,0 +1,106 @@
+//! Finds a CSV capture's first row of figures, and works out its columns from what stands above.
+
+use super::headings::{Headings, comment};
+use super::is_comment;
+use super::times::{Times, pace};
+use crate::capture::{Options, sample_rate};
+use crate::sheet::{self, DELIMITERS, Figures, plain};
+use panel_drv::{Error, Result};
+
+/// The rows that show whether the capture was sampled at a steady rate.
+const SAMPLE_ROWS: usize = 500;
+
+pub struct Header {
+    pub delimiter: u8,
+    /// The line of the first figures, from 1.
+    pub first_line: u64,
+    /// The fields that every row has, and those that have a heading. The rest may hold remarks.
+    pub width: usize,
+    pub headed: usize,
+    pub times: Times,
+    /// Each channel's name, column, and volts a unit.
+    pub channels: Vec<(String, usize, f64)>,
+    pub period: Option<f64>,
+    pub tick: f64,
+}
+
+/// A row of data, up to its last figure. It starts with a figure; text among the figures counts as 0 here.
+fn figures(line: &str, delimiter: u8) -> Option<Vec<f64>> {
+    let cells: Vec<Option<f64>> =
+        sheet::fields(line, delimiter).iter().map(|cell| Figures::default().read(cell).ok()).collect();
+    let count = cells.iter().flatten().count();
+    let alone = cells.len() == 1 && (!line.contains([',', ';', '\t']) || delimiter == b',');
+    let row = &cells[..=cells.iter().rposition(Option::is_some)?];
+    (row[0].is_some() && (count > 1 || alone) && !is_comment(line.as_bytes()))
+        .then(|| row.iter().map(|value| value.unwrap_or(0.0)).collect())
+}
+
+/// Why no row was found: the first cell that looks as if it was meant for a figure.
+fn no_figures(lines: &[&str]) -> Error {
+    let culprit = |(index, line): (usize, &&str)| {
+        let cells = DELIMITERS.iter().map(|it| sheet::fields(line, *it)).find(|cells| cells.len() > 1)?;
+        cells[0].starts_with(|letter: char| letter.is_ascii_digit()).then_some(())?;
+        Some(format!("; line {}: {}", index + 1, cells.iter().find_map(|cell| Figures::default().read(cell).err())?))
+    };
+    Error::invalid(format!(
+        "this is no VCD, ftrace text or sigrok session, and no row of CSV starts with plain figures (times cannot be dates){}",
+        lines.iter().enumerate().find_map(culprit).unwrap_or_default()
+    ))
+}
+
+impl Header {
+    /// Tektronix's older scopes put their settings in the first two columns, and one channel in the fourth and fifth.
+    fn beside_settings(lines: &[&str]) -> Option<Self> {
+        let rows: Vec<Vec<String>> = lines.iter().take(20).map(|line| sheet::fields(line, b',')).collect();
+        let setting = |name| rows.iter().find(|row| row.len() == 5 && plain(&row[0]) == name).map(|row| &row[1]);
+        Some(Self {
+            delimiter: b',',
+            first_line: 1,
+            width: 5,
+            headed: 5,
+            times: Times::Column(3, 1e9, 0.0),
+            period: Some(Figures::default().read(setting("sampleinterval")?).ok()? * 1e9),
+            channels: vec![(setting("source").map_or("CH1".into(), String::clone), 4, 1.0)],
+            tick: 0.0,
+        })
+    }
+
+    pub fn read(head: &str, options: &Options<'_>) -> Result<Self> {
+        let lines: Vec<&str> = head.lines().take(2000).collect();
+        if let Some(header) = Self::beside_settings(&lines) {
+            return Ok(header);
+        }
+        let data = |(index, line): (usize, &&str)| {
+            let (delimiter, values) =
+                DELIMITERS.into_iter().find_map(|delimiter| Some((delimiter, figures(line, delimiter)?)))?;
+            (values.len() > 1 || comment(&lines[..index], "channels").is_some()).then_some((
+                index,
+                delimiter,
+                values.len(),
+            ))
+        };
+        let (first, delimiter, width) = lines.iter().enumerate().find_map(data).ok_or_else(|| no_figures(&lines))?;
+        let above = &lines[..first];
+        let headings = Headings::read(above, delimiter, width)?;
+        let sample: Vec<Vec<f64>> = lines[first..]
+            .iter()
+            .take(SAMPLE_ROWS)
+            .filter_map(|line| figures(line, delimiter))
+            .filter(|row| row.len() == width)
+            .collect();
+        let stated = comment(above, "samplerate").and_then(|rate| sample_rate(rate).ok());
+        let times = Times::find(&headings, width, &sample, [options.sample_rate, stated])?;
+        let channel = |column| {
+            let (name, unit) = headings.split(column);
+            (name.to_string(), column, if unit.is_some_and(|unit| plain(unit) == "mv") { 1e-3 } else { 1.0 })
+        };
+        let (steady, tick) = pace(&sample, times);
+        let headed = if headings.setting("increment").is_some() { width } else { headings.names.len() };
+        let channels = (0..headed)
+            .filter(|column| !matches!(times, Times::Column(time, ..) if time == *column))
+            .map(channel)
+            .collect();
+        let period = options.sample_rate.or(stated).map(|rate| 1e9 / rate).or(steady);
+        Ok(Self { delimiter, first_line: first as u64 + 1, width, headed, times, channels, period, tick })
+    }
+}

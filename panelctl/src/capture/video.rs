@@ -1,0 +1,109 @@
+//! Video, from a level or from a toggling DE or Vsync.
+
+use super::queue::Queue;
+use panel_drv::Signal;
+use panel_drv::trace::Change;
+
+/// Longer than any frame.
+const SILENCE: i64 = 50_000_000;
+/// So many edges in a row, each within a frame of the last, are no level.
+const TOGGLES: u32 = 8;
+/// Fewer edges than this are no video: a line goes to its idle level as its driver gets power.
+const PULSES: u32 = 4;
+/// The least span over which the frame rate is measured.
+const WINDOW: i64 = 200_000_000;
+
+pub struct Video {
+    toggling: bool,
+    /// Whether its rises may be frames.
+    frames: bool,
+    /// The start of the capture, until it is known whether video ran then.
+    unknown_since: Option<i64>,
+    last_edge: Option<i64>,
+    /// The edges in a row so far, and when the first came.
+    run: u32,
+    began: i64,
+    /// Whether edges were passed over as too few.
+    strays: bool,
+    /// The first rise of the window, the last, the count since, and the longest step.
+    window: Option<(i64, i64, u32, i64)>,
+}
+
+/// The channel was taken for a level, and toggles.
+pub struct Toggles;
+
+impl Video {
+    pub fn new(toggling: bool, frames: bool) -> Self {
+        Self { toggling, frames, unknown_since: None, last_edge: None, run: 0, began: 0, strays: false, window: None }
+    }
+
+    pub fn level(&mut self, now: i64, high: bool, first: bool, queue: &mut Queue) -> Result<(), Toggles> {
+        if !self.toggling {
+            self.run =
+                if self.last_edge.replace(now).is_some_and(|last| now - last < SILENCE / 2) { self.run + 1 } else { 0 };
+            queue.level(now, Signal::Video, high);
+            return if self.run >= TOGGLES { Err(Toggles) } else { Ok(()) };
+        }
+        if first {
+            self.unknown_since = Some(now);
+            return Ok(());
+        }
+        if self.last_edge.replace(now).is_none() {
+            self.began = now;
+        }
+        self.run = self.run.saturating_add(1);
+        if self.run == PULSES {
+            // With an edge this soon after the capture's start, video may have been running already. Its first
+            // level is then this one, which is no edge.
+            let soon = if self.frames { SILENCE / 2 } else { SILENCE / 10 };
+            if let Some(start) = self.unknown_since.take().filter(|start| self.began - start >= soon) {
+                queue.level(start, Signal::Video, false);
+            }
+            queue.level(self.began, Signal::Video, true);
+        }
+        // The first rise may be only the line going idle.
+        if high && self.frames && self.run > 1 {
+            self.measure(now, queue);
+        }
+        Ok(())
+    }
+
+    /// Even rises at 20 to 500 Hz are frames; anything else is a DE, or one that was sampled too slowly.
+    fn measure(&mut self, now: i64, queue: &mut Queue) {
+        let Some((first, last, count, longest)) = &mut self.window else { return self.window = Some((now, now, 0, 0)) };
+        (*longest, *last, *count) = ((*longest).max(now - *last), now, *count + 1);
+        if now - *first >= WINDOW {
+            let frame = (now - *first) as f64 / f64::from(*count);
+            if frame > 2e6 && (*longest as f64) < frame * 1.3 {
+                queue.push(now, Change::Refresh(1e9 / frame));
+            }
+            self.window = None;
+        }
+    }
+
+    pub fn tick(&mut self, now: i64, queue: &mut Queue) {
+        if !self.toggling {
+            return;
+        }
+        if let Some(last) = self.last_edge.take_if(|last| now - *last >= SILENCE) {
+            match std::mem::take(&mut self.run) {
+                PULSES.. => queue.level(last, Signal::Video, false),
+                _ => self.strays = true,
+            }
+            self.window = None;
+        }
+        if let Some(start) = self.unknown_since.take_if(|start| self.run == 0 && now - *start >= SILENCE) {
+            queue.level(start, Signal::Video, false);
+        }
+    }
+
+    pub fn note(&self) -> Option<String> {
+        let strays =
+            if self.strays { "; lone edges were passed over, so if it is a level, map it to VIDEO" } else { "" };
+        self.toggling.then(|| format!("video is taken to run while its channel toggles{strays}"))
+    }
+
+    pub fn finish(&mut self, end: i64, queue: &mut Queue) {
+        self.tick(end + SILENCE / 2, queue);
+    }
+}

@@ -1,0 +1,179 @@
+//! The command line.
+
+use crate::cmd::*;
+use clap::{Args, Parser, Subcommand};
+use panel_drv::sim::Failure;
+use panel_drv::{Error, Result};
+use std::{path::PathBuf, process::ExitCode};
+
+const AFTER_HELP: &str = "Try it with no hardware: panelctl --sim lc420euf bringup
+
+Exit codes: 0 done; 1 out of spec; 2 bad usage or file, or a refused request; 3 hardware fault; 4 busy or not permitted.";
+
+/// Drives bare LCD modules within their datasheet rules.
+#[derive(Parser)]
+#[command(version, after_help = AFTER_HELP)]
+pub struct Cli {
+    #[command(flatten)]
+    pub global: Global,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Args, Clone, Default)]
+#[command(next_help_heading = "Global options")]
+pub struct Global {
+    /// The board file [default: $PANELCTL_CONFIG, else /etc/panelctl/panel.toml]
+    #[arg(long, global = true, value_name = "FILE", conflicts_with = "sim")]
+    pub config: Option<PathBuf>,
+    /// Use a simulated panel: a model, a profile's path, or a board file whose wiring to simulate
+    #[arg(long, global = true, value_name = "PANEL")]
+    pub sim: Option<String>,
+    /// Print results as JSON
+    #[arg(long, global = true)]
+    pub json: bool,
+    /// The service's name, to run two simulated panels of one model
+    #[arg(long, global = true, value_name = "NAME", env = "PANELCTL_INSTANCE")]
+    pub instance: Option<String>,
+    /// Make the simulated panel fail from the start; `inject --help` lists the failures
+    #[arg(long, global = true, value_name = "FAILURE")]
+    pub sim_fault: Vec<Failure>,
+    /// Run the simulator this many times faster than real time
+    #[arg(long, global = true, value_name = "TIMES", env = "PANELCTL_SIM_SPEED", value_parser = positive)]
+    pub sim_speed: Option<f64>,
+    /// Log every edge
+    #[arg(short, long, global = true)]
+    pub verbose: bool,
+}
+
+// Only the chosen command's arguments are built, which shortens every start.
+#[derive(Subcommand)]
+#[command(defer = true)]
+enum Command {
+    /// Power up, show patterns, sweep the brightness, power down, and judge the trace
+    Bringup(bringup::Args),
+    /// List the built-in panels
+    List,
+    /// Show a panel's limits, pinout, link and readings
+    Info(info::Args),
+    /// Light the panel, starting the service if none runs
+    On,
+    /// Power the panel down
+    Off,
+    /// Power down, wait the off time, and light again
+    Cycle,
+    /// Go dark, but keep power and video
+    Blank,
+    /// Show the state, any fault, and the rules that this wiring cannot keep
+    Status,
+    /// Print the state each time it changes
+    Watch,
+    /// Show or set the brightness
+    Brightness(brightness::Args),
+    /// Show a test pattern, or list them
+    Pattern(picture::PatternArgs),
+    /// Show a PNG or JPEG, or raw frames from standard input
+    Show(picture::ShowArgs),
+    /// Light the panel and lend the display to a KMS program
+    Run(run::Args),
+    /// Show or set the option pins and the refresh family
+    Option(option::Args),
+    /// Read and write the I2C registers of the parts around the panel
+    #[command(subcommand)]
+    Reg(reg::Command),
+    /// Local dimming
+    Dim(dim::Args),
+    /// Find a mode that is in spec
+    Mode(mode::Args),
+    /// Judge a modeline, an EDID, a device tree or the live CRTC
+    Check(check::Args),
+    /// Write an EDID for a converter board
+    Edid(edid::Args),
+    /// Print a device-tree overlay, with its board file and wiring table
+    Overlay(overlay::Args),
+    /// Judge a capture from a logic analyser, an oscilloscope or the kernel's trace
+    Verify(verify::Args),
+    /// Judge a luminance meter's readings, or print the blank sheet
+    Optics(optics::Args),
+    /// Look at this machine and write a board file
+    Init(init::Args),
+    /// Check this machine against the board file, moving no pin
+    Doctor,
+    /// Run the service in the foreground
+    Serve(serve::Args),
+    /// Power down and end the service
+    Stop,
+    /// Make the simulated panel fail, or mend it
+    Inject(simulator::InjectArgs),
+    /// Save what a viewer of the simulated panel sees
+    Snapshot(simulator::SnapshotArgs),
+    /// Write the man pages, shell completions, overlays and EDIDs for a package
+    #[command(hide = true)]
+    Assets(assets::Args),
+    /// Tell the udev rules whether a board file uses a device
+    #[command(hide = true)]
+    Udev(udev::Args),
+}
+
+impl Cli {
+    pub fn run(&self) -> Result<ExitCode> {
+        let global = &self.global;
+        if global.sim.is_some() && global.config.is_some() {
+            return Err(Error::invalid("give --config or --sim, not both; --sim also takes a board file"));
+        }
+        if global.sim.is_none() && !global.sim_fault.is_empty() {
+            return Err(Error::invalid("--sim-fault goes with --sim"));
+        }
+        match &self.command {
+            Command::Bringup(args) => bringup::run(global, args),
+            Command::List => info::list(global),
+            Command::Info(args) => info::run(global, args),
+            Command::On => power::on(global),
+            Command::Off => power::off(global),
+            Command::Cycle => power::cycle(global),
+            Command::Blank => power::blank(global),
+            Command::Status => status::run(global),
+            Command::Watch => status::watch(global),
+            Command::Brightness(args) => brightness::run(global, args),
+            Command::Pattern(args) => picture::pattern(global, args),
+            Command::Show(args) => picture::show(global, args),
+            Command::Run(args) => run::run(global, args),
+            Command::Option(args) => option::run(global, args),
+            Command::Reg(command) => reg::run(global, command),
+            Command::Dim(args) => dim::run(global, args),
+            Command::Mode(args) => mode::run(global, args),
+            Command::Check(args) => check::run(global, args),
+            Command::Edid(args) => edid::run(global, args),
+            Command::Overlay(args) => overlay::run(global, args),
+            Command::Verify(args) => verify::run(global, args),
+            Command::Optics(args) => optics::run(global, args),
+            Command::Init(args) => init::run(global, args),
+            Command::Doctor => doctor::run(global),
+            Command::Serve(args) => serve::run(global, args),
+            Command::Stop => power::stop(global),
+            Command::Inject(args) => simulator::inject(global, args),
+            Command::Snapshot(args) => simulator::snapshot(global, args),
+            Command::Assets(args) => assets::run(args),
+            Command::Udev(args) => udev::run(args),
+        }
+    }
+}
+
+/// A finite figure above zero, with a point or a comma.
+pub fn positive(text: &str) -> Result<f64> {
+    let value = text.trim().replace(',', ".").parse().ok().filter(|value: &f64| (1e-3..=1e12).contains(value));
+    value.ok_or_else(|| Error::invalid(format!("`{text}` is not a positive number")))
+}
+
+/// `2s`, `500ms`, `1min`, or plain seconds; an hour at most.
+pub fn duration(text: &str) -> Result<std::time::Duration> {
+    let lower = text.trim().to_lowercase().replace(',', ".");
+    let (figure, unit) = lower.split_at(lower.find(char::is_alphabetic).unwrap_or(lower.len()));
+    let scale =
+        [("ms", 1e-3), ("s", 1.0), ("", 1.0), ("m", 60.0), ("min", 60.0)].into_iter().find(|known| known.0 == unit);
+    let seconds = figure.trim().parse::<f64>().ok().zip(scale).map(|(figure, (_, scale))| figure * scale);
+    let seconds = seconds.filter(|seconds| (0.0..=3600.0).contains(seconds));
+    seconds
+        .map(std::time::Duration::from_secs_f64)
+        .ok_or_else(|| Error::invalid(format!("`{text}` is no time up to an hour, such as 2s or 500ms")))
+}

@@ -1,0 +1,42 @@
+//! `assets`: the generated files that a package carries.
+
+use crate::cli::Cli;
+use crate::overlay::{Board, Overlay};
+use crate::{edid, output};
+use clap::CommandFactory;
+use clap_complete::Shell;
+use panel_drv::{Plan, Profile, Result};
+use std::{path::PathBuf, process::ExitCode};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Gets the folders man, completions, edid and dts
+    folder: PathBuf,
+}
+
+pub fn run(args: &Args) -> Result<ExitCode> {
+    let folder = |name: &str| {
+        let folder = args.folder.join(name);
+        output::make_folder(&folder).map(|()| folder)
+    };
+    let (man, completions) = (folder("man")?, folder("completions")?);
+    clap_mangen::generate_to(Cli::command(), &man).map_err(|error| output::cannot("write to", &man, error))?;
+    for shell in [Shell::Bash, Shell::Zsh, Shell::Fish] {
+        clap_complete::generate_to(shell, &mut Cli::command(), "panelctl", &completions)
+            .map_err(|error| output::cannot("write to", &completions, error))?;
+    }
+    let boards = Board::built_in().map(Board::find).collect::<Result<Vec<_>>>()?;
+    for name in Profile::built_in().map(str::to_lowercase) {
+        let plan = Plan::find(&name)?;
+        let bytes = edid::write(plan.profile(), &super::edid::usual_modes(&plan)?, plan.setting().depth)?;
+        output::write_file(&folder("edid")?.join(format!("{name}.bin")), bytes)?;
+        // A board with no video link for a panel has no overlay for it.
+        for (board, overlay) in
+            boards.iter().filter_map(|board| Some((board, Overlay::new(plan.profile(), &name, board).ok()?)))
+        {
+            let place = folder(&format!("dts/{}", board.name))?;
+            overlay.files().iter().try_for_each(|(name, text)| output::write_file(&place.join(name), text))?;
+        }
+    }
+    Ok(ExitCode::SUCCESS)
+}

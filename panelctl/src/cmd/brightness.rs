@@ -1,0 +1,67 @@
+//! `brightness`.
+
+use super::status;
+use crate::cli::{Global, duration};
+use crate::client::Client;
+use crate::protocol::Request;
+use crate::{output, service};
+use panel_drv::{Duty, Error, Result, State};
+use std::{process::ExitCode, str::FromStr};
+
+const USUAL_FADE: &str = "1s";
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// `60` or `60%`; `+10%` or `10%+` for more; `10%-` or `-10%` for less
+    #[arg(allow_hyphen_values = true)]
+    percent: Option<Level>,
+    /// Get there gradually, in a time such as 2s or 500ms; a second if none is given
+    #[arg(long, value_name = "TIME", num_args = 0..=1, default_missing_value = USUAL_FADE)]
+    fade: Option<String>,
+    /// The percentage is how bright it looks (CIE L*), not the duty
+    #[arg(long)]
+    perceptual: bool,
+}
+
+#[derive(Clone, Copy)]
+enum Level {
+    Absolute(Duty),
+    Relative(f64),
+}
+
+impl FromStr for Level {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let plain = text.replace(['%', ' '], "").replace(',', ".");
+        let signed = |sign| plain.strip_prefix(sign).or(plain.strip_suffix(sign));
+        let (figure, sign) =
+            signed('+').map(|it| (it, Some(1.0))).or(signed('-').map(|it| (it, Some(-1.0)))).unwrap_or((&plain, None));
+        let figure = figure
+            .parse()
+            .map_err(|_| Error::invalid("write it like 60, +10% or 10%-"))
+            .and_then(Duty::from_percent)?;
+        Ok(sign.map_or(Self::Absolute(figure), |sign: f64| Self::Relative(sign * figure.percent())))
+    }
+}
+
+pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
+    // In `--fade 20`, what follows the flag is the level.
+    let (level, fade) = match (args.percent, args.fade.as_deref()) {
+        (None, Some(word)) => {
+            let level = word.parse().map_err(|error: Error| error.about("give the brightness to fade to"))?;
+            (Some(level), Some(USUAL_FADE))
+        }
+        given => given,
+    };
+    let (percent, change) = match level {
+        Some(Level::Absolute(percent)) => (Some(percent), None),
+        Some(Level::Relative(change)) => (None, Some(change)),
+        None => (None, None),
+    };
+    let fade_ms = fade.map(duration).transpose()?.map(|fade| fade.as_secs_f64() * 1e3);
+    let request = Request::Brightness { percent, change, fade_ms, perceptual: args.perceptual.then_some(true) };
+    let now = Client::start_if(global, service::own_brightness)?.ask(&request)?;
+    let later = if now.panel.state == State::On { "" } else { ", once the panel is lit" };
+    output::either(global.json, &now, || format!("{}{later}", status::brightness(&now.panel.brightness)))
+}

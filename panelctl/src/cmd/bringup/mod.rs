@@ -1,0 +1,95 @@
+//! `bringup`: the main job. It is a client of the service, and hosts one of its own where none runs.
+
+mod evidence;
+mod script;
+
+use crate::cli::{Global, duration};
+use crate::client::Client;
+use crate::instance::Instance;
+use crate::protocol::Request;
+use crate::report::Outputs;
+use crate::service::{Service, ending_signals};
+use crate::{images, output};
+use evidence::Evidence;
+use panel_drv::{Frame, Plan, Result};
+use script::{Outcome, Script};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
+use std::{process::ExitCode, time::Duration};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Where to write trace.vcd, the timing diagram, the reports and the pictures
+    #[arg(long, value_name = "DIR", default_value = "bringup-out")]
+    out: PathBuf,
+    /// Power the panel up and down this many times; only the first shows the patterns
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
+    cycles: u32,
+    /// How long each pattern stays
+    #[arg(long, value_name = "TIME", default_value = "200ms", value_parser = duration)]
+    dwell: Duration,
+    #[command(flatten)]
+    outputs: Outputs,
+}
+
+pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
+    let instance = Instance::of(global)?;
+    let plan = instance.plan()?;
+    let mut report = args.outputs.begin("bringup", plan.profile(), Some(&args.out))?;
+    let script = Script {
+        evidence: Evidence::new(&plan, &args.out.join("trace.vcd")),
+        plan: plan.clone(),
+        cycles: args.cycles,
+        dwell: args.dwell,
+        speed: instance.sim.as_ref().map_or(1.0, |sim| sim.speed),
+        folder: args.out.clone(),
+        interrupted: Arc::default(),
+    };
+    let interrupted = script.interrupted.clone();
+    let outcome = match Client::find(&instance)? {
+        Some(_) => {
+            let global = global.clone();
+            ending_signals().thread_block().ok();
+            perform(script, move || Client::start(&global))?
+        }
+        None => Service::open(&instance, plan.clone(), instance.sim.is_some())?.run_for(|shared| {
+            let shared = shared.clone();
+            perform(script, move || shared.connect())
+        })?,
+    };
+    save_pictures(&plan, &outcome, &args.out)?;
+
+    report.source = if instance.sim.is_some() {
+        "the simulator".into()
+    } else {
+        "the driver's own record of the board's devices".into()
+    };
+    report.notes = outcome.notes;
+    report.error = outcome.error;
+    outcome.evidence.conclude(&plan, &mut report)?;
+    let code = args.outputs.finish(&report, global.json, Some(&args.out))?;
+    Ok(interrupted.get().map_or(code, |signal| output::killed_by(*signal)))
+}
+
+/// Runs the script. A signal asks for `off` on a second connection, which cuts short whatever the script awaits.
+fn perform(script: Script, connect: impl Fn() -> Result<Client> + Send + 'static) -> Result<Outcome> {
+    let client = connect()?;
+    let interrupted: Arc<OnceLock<i32>> = script.interrupted.clone();
+    std::thread::spawn(move || {
+        while let Ok(signal) = ending_signals().wait() {
+            interrupted.get_or_init(|| signal as i32);
+            log::info!("{signal}: powering down in order");
+            connect().and_then(|mut client| client.ask(&Request::Off {})).ok();
+        }
+    });
+    script.run(client)
+}
+
+/// A real panel cannot be seen from here, so its patterns are drawn again, now that it is off.
+fn save_pictures(plan: &Plan, outcome: &Outcome, folder: &Path) -> Result<()> {
+    for (name, pattern, setting, depth) in &outcome.unsaved {
+        let layout = setting.layout(plan.profile());
+        images::save(&Frame::of(&pattern.scene(&layout, 0)?, layout.size, *depth), &folder.join(name))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,232 @@
+//! What `bringup` does to the panel.
+
+use super::evidence::Evidence;
+use crate::client::Client;
+use crate::cmd::{dim, simulator};
+use crate::images;
+use crate::protocol::{Request, ServiceStatus};
+use indicatif::{ProgressBar, ProgressStyle};
+use panel_drv::{Depth, Duty, Error, Pattern, Plan, Result, Setting, State};
+use std::sync::{Arc, OnceLock};
+use std::{path::PathBuf, time::Duration};
+
+const PATTERNS: [Pattern; 9] = [
+    Pattern::TestCard,
+    Pattern::Bars,
+    Pattern::Ramps,
+    Pattern::Bits,
+    Pattern::Mosaic,
+    Pattern::Macbeth,
+    Pattern::Ports,
+    Pattern::MovingBar,
+    Pattern::Solid([true; 3]),
+];
+
+pub struct Script {
+    pub plan: Plan,
+    pub cycles: u32,
+    pub dwell: Duration,
+    pub speed: f64,
+    pub folder: PathBuf,
+    pub evidence: Evidence,
+    pub interrupted: Arc<OnceLock<i32>>,
+}
+
+pub struct Outcome {
+    pub evidence: Evidence,
+    pub notes: Vec<String>,
+    pub error: Option<Error>,
+    /// The patterns that were shown and have no PNG yet.
+    pub unsaved: Vec<(String, Pattern, Setting, Depth)>,
+}
+
+struct Run {
+    script: Script,
+    client: Client,
+    unsaved: Vec<(String, Pattern, Setting, Depth)>,
+    pictures: u32,
+}
+
+impl Script {
+    pub fn run(self, mut client: Client) -> Result<Outcome> {
+        let before = client.status()?;
+        if before.panel.display_lent && before.picture.is_some() {
+            return Err(crate::service::display_lent());
+        }
+        // The first start claims the trace, so that a second `bringup` is refused before it can disturb this one.
+        for request in [Request::TraceStart {}, Request::Off {}, Request::TraceStart {}] {
+            client.ask(&request)?;
+        }
+        let mut run = Run { script: self, client, unsaved: Vec::new(), pictures: 0 };
+        let mut error = run.cycles(&before).err();
+        let after = run.client.ask(&Request::Off {});
+        run.collect()?;
+        error = error.or(after.as_ref().err().cloned());
+        if run.script.interrupted.get().is_some() {
+            error = Some(Error::busy("interrupted, and powered down in order"));
+        }
+        if run.script.plan.controls(panel_drv::Signal::Pwm) {
+            run.brightness(before.panel.brightness.requested, Duration::ZERO).ok();
+        }
+        dim::restore(&mut run.client, &before).ok();
+        let after = after.unwrap_or(before);
+        let unenforced = after.unenforced.iter().map(|rule| format!("not enforced: {rule}"));
+        Ok(Outcome {
+            evidence: run.script.evidence,
+            notes: after.panel.notes.iter().cloned().chain(unenforced).collect(),
+            error,
+            unsaved: run.unsaved,
+        })
+    }
+}
+
+impl Run {
+    fn collect(&mut self) -> Result<()> {
+        let events: Vec<panel_drv::trace::Event> = self.client.call(&Request::TraceTake {})?;
+        events.iter().try_for_each(|event| self.script.evidence.feed(event))
+    }
+
+    fn go_on(&self) -> Result<()> {
+        self.script.interrupted.get().map_or(Ok(()), |_| Err(Error::busy("interrupted")))
+    }
+
+    fn cycles(&mut self, before: &ServiceStatus) -> Result<()> {
+        let cycles = self.script.cycles;
+        let style = ProgressStyle::with_template("cycle {pos}/{len} {wide_bar} {eta} left")
+            .unwrap_or_else(|_| ProgressStyle::default_bar());
+        let bar = ProgressBar::new(cycles.into()).with_style(style);
+        for cycle in 1..=cycles {
+            if cycle == 1 {
+                self.first_cycle(before)?;
+            } else {
+                self.light()?;
+                self.pause(self.script.dwell)?;
+            }
+            self.client.ask(&Request::Off {})?;
+            self.collect()?;
+            match bar.is_hidden() {
+                true if cycles > 1 && (cycle == cycles || cycle % cycles.div_ceil(20) == 0) => {
+                    log::info!("cycle {cycle}/{cycles}")
+                }
+                false if cycles > 1 => bar.set_position(cycle.into()),
+                _ => {}
+            }
+        }
+        bar.finish_and_clear();
+        Ok(())
+    }
+
+    fn light(&mut self) -> Result<ServiceStatus> {
+        self.go_on()?;
+        self.client.ask(&Request::On { retries: Some(0) })
+    }
+
+    fn first_cycle(&mut self, before: &ServiceStatus) -> Result<()> {
+        let (draws, dims) = (before.picture.is_some(), self.script.plan.controls(panel_drv::Signal::Pwm));
+        if draws {
+            self.client.ask(&Request::Pattern { name: PATTERNS[0].to_string() })?;
+        }
+        if dims {
+            self.brightness(Duty::FULL, Duration::ZERO)?;
+        }
+        log::info!("powering up {}", before.panel.panel);
+        let lit = self.light()?.panel;
+        log::info!(
+            "lit: {}{}",
+            lit.setting.mode,
+            lit.measured_hz.map_or(String::new(), |hz| format!("; measured {hz:.2} Hz"))
+        );
+        for pattern in PATTERNS.into_iter().filter(|_| draws) {
+            self.show(pattern)?;
+        }
+        if dims {
+            self.sweep()?;
+        }
+        if before.dimming.is_some() {
+            self.zones(before)?;
+        }
+        self.pause(self.script.dwell)?;
+        log::info!("powering down");
+        Ok(())
+    }
+
+    /// Waits, and fails as soon as the panel is no longer lit.
+    fn pause(&mut self, time: Duration) -> Result<ServiceStatus> {
+        let slices = time.div_duration_f64(Duration::from_millis(100)).ceil().max(1.0);
+        let mut left = slices;
+        loop {
+            std::thread::sleep(time.div_f64(slices * self.script.speed));
+            let now = self.client.status()?;
+            left -= 1.0;
+            match (&now.panel.fault, now.panel.state) {
+                (Some(fault), _) => return Err(fault.clone().into()),
+                (None, State::On) if left <= 0.0 => return Ok(now),
+                (None, State::On) => self.go_on()?,
+                (None, state) => return Err(Error::busy(format!("another client has changed the panel to {state}"))),
+            }
+        }
+    }
+
+    fn show(&mut self, pattern: Pattern) -> Result<()> {
+        log::info!("pattern {pattern}");
+        self.client.ask(&Request::Pattern { name: pattern.to_string() })?;
+        let now = self.pause(self.script.dwell)?;
+        let name = self.file_name(&pattern.to_string());
+        match now.picture_depth.filter(|_| !now.simulated) {
+            Some(depth) => self.unsaved.push((name, pattern, now.panel.setting, depth)),
+            None => self.snapshot(&name)?,
+        }
+        Ok(())
+    }
+
+    fn file_name(&mut self, subject: &str) -> String {
+        self.pictures += 1;
+        format!("{:02}-{subject}.png", self.pictures)
+    }
+
+    fn snapshot(&mut self, name: &str) -> Result<()> {
+        images::save(&simulator::view(&mut self.client)?, &self.script.folder.join(name))
+    }
+
+    fn brightness(&mut self, to: Duty, fade: Duration) -> Result<ServiceStatus> {
+        self.client.ask(&Request::Brightness {
+            percent: Some(to),
+            change: None,
+            fade_ms: Some(fade.as_secs_f64() * 1e3),
+            perceptual: Some(false),
+        })
+    }
+
+    fn sweep(&mut self) -> Result<()> {
+        let rules = self.script.plan.profile().backlight.clone();
+        let least =
+            Duty::clamped(rules.deep_dimming.map(|deep| deep.below_percent).or(rules.min_duty_percent).unwrap_or(1.0));
+        log::info!("brightness 100 % to {least} and back");
+        if rules.start_at_full.is_some() {
+            self.brightness(Duty::clamped(95.0), Duration::ZERO)?;
+            while self.pause(Duration::from_millis(50))?.panel.brightness.note.is_some() {}
+        }
+        for to in [least, Duty::FULL] {
+            self.brightness(to, (self.script.dwell * 2).min(Duration::from_secs(5)))?;
+            self.pause(self.script.dwell / 4)?;
+        }
+        Ok(())
+    }
+
+    fn zones(&mut self, before: &ServiceStatus) -> Result<()> {
+        let Some((count, full)) = self.script.plan.zones().map(|zones| (zones.zones, zones.word.full())) else {
+            return Ok(());
+        };
+        log::info!("local dimming: {count} zones, one at a time, then as a ramp");
+        let single = (0..count).map(|lit| (0..count).map(|zone| if zone == lit { full } else { 0 }).collect());
+        for levels in single.chain([(1..=count).map(|zone| (zone * usize::from(full) / count) as u16).collect()]) {
+            self.client.ask(&Request::DimSet { levels })?;
+            self.pause(self.script.dwell / 4)?;
+        }
+        if before.simulated {
+            let name = self.file_name("zones");
+            self.snapshot(&name)?;
+        }
+        self.client.ask(&Request::DimOff {}).map(drop)
+    }
+}

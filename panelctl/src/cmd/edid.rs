@@ -1,0 +1,50 @@
+//! `edid`.
+
+use super::mode::WishArgs;
+use crate::cli::Global;
+use crate::{edid, output};
+use panel_drv::{Mode, Plan, Result};
+use serde_json::json;
+use std::{path::PathBuf, process::ExitCode};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A model or a profile's path; or a board file, whose mode and depth then come first
+    panel: String,
+    /// The file to write
+    #[arg(short, long, value_name = "FILE")]
+    output: PathBuf,
+    /// The connector to name in the advice
+    #[arg(long, default_value = "HDMI-A-1")]
+    connector: String,
+    #[command(flatten)]
+    wish: WishArgs,
+}
+
+/// The plan's own mode, then the typical mode of each other family.
+pub fn usual_modes(plan: &Plan) -> Result<Vec<Mode>> {
+    let others = plan.profile().timing.families.keys().filter(|family| **family != plan.setting().family);
+    [Ok(plan.setting().mode)].into_iter().chain(others.map(|family| Mode::typical(plan.profile(), *family))).collect()
+}
+
+pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
+    let plan = Plan::find(&args.panel)?;
+    let modes = if args.wish.is_given() { vec![args.wish.solve(plan.profile())?] } else { usual_modes(&plan)? };
+    let bytes = edid::write(plan.profile(), &modes, plan.setting().depth)?;
+    output::write_file(&args.output, &bytes)?;
+    let (file, name) = (args.output.display(), args.output.file_name().unwrap_or_default().to_string_lossy());
+    let argument = format!("drm.edid_firmware={}:edid/{name}", args.connector);
+    let modelines: Vec<String> = modes.iter().map(Mode::modeline).collect();
+    output::either(
+        global.json,
+        &json!({ "file": file.to_string(), "bytes": bytes.len(), "modelines": modelines, "kernel_argument": argument }),
+        || {
+            format!(
+                "wrote {file}, {} bytes, with these modes:\n  {}\nTo load it, copy it to /lib/firmware/edid/{name}, and into the initramfs if the display \
+             driver starts there.\nThen add this to the kernel's command line:\n  {argument}\nOr program it into the converter's own EEPROM.",
+                bytes.len(),
+                modelines.join("\n  ")
+            )
+        },
+    )
+}

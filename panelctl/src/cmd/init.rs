@@ -1,0 +1,100 @@
+//! `init`. A wrong guess could put power on the wrong pin, so a line is filled in only where it bears the signal's name.
+
+use super::overlay::lasting_name;
+use crate::boardfile::{Draft, quoted};
+use crate::cli::Global;
+use crate::instance::Instance;
+use crate::output;
+use panel_drv::linux::{Survey, survey};
+use panel_drv::{Error, Profile, Result, Signal};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A model, or a profile's path
+    panel: String,
+    /// The file to write, or - for standard output [default: the board file's usual place]
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Replace the file if it is there
+    #[arg(long)]
+    force: bool,
+}
+
+fn only(names: &[String]) -> Option<String> {
+    names.first().filter(|_| names.len() == 1).cloned()
+}
+
+fn wire(machine: &Survey, signal: Signal) -> Option<String> {
+    if signal == Signal::Pwm {
+        return only(&machine.pwm).map(|chip| format!("{{ pwm = {}, channel = 0 }}", quoted(&chip)));
+    }
+    let names = [signal.to_string(), format!("{signal}_EN"), format!("BL_{signal}")];
+    let lines: Vec<_> =
+        machine.lines.iter().filter(|(_, line)| names.iter().any(|name| name.eq_ignore_ascii_case(line))).collect();
+    let [(chip, line)] = lines[..] else { return None };
+    Some(format!("{{ gpio = {}, chip = {} }}", quoted(line), quoted(chip)))
+}
+
+fn draft(machine: &Survey, profile: &Profile, panel: String) -> Draft {
+    let lines: Vec<String> = machine.lines.iter().map(|(_, line)| line.clone()).take(96).collect();
+    let found = [
+        ("free GPIO lines", &lines),
+        ("PWM chips", &machine.pwm),
+        ("backlights", &machine.backlights),
+        ("SPI devices", &machine.spi),
+        ("I2C buses", &machine.i2c),
+        ("hwmon devices", &machine.hwmon),
+    ];
+    let found = found.into_iter().flat_map(|(what, names)| {
+        names.chunks(8).map(move |names| format!("  {what}: {}", names.join(", ").replace(char::is_control, " ")))
+    });
+    let heading = [
+        format!("{} on this machine. Check each line against the wiring, then run `panelctl doctor`.", profile.model),
+        "The machine has:".into(),
+    ];
+    let connector = |(index, (device, name)): (usize, &(String, String))| {
+        let off = if index == 0 { "" } else { "# " };
+        format!("{off}device = {}\n{off}connector = {}", quoted(device), quoted(name))
+    };
+    let none = machine.connectors.is_empty().then(|| {
+        "# No display was found. Load its driver, or for a converter with its own source:\n# owner = \"hardware\""
+            .into()
+    });
+    Draft {
+        heading: heading.into_iter().chain(found).collect(),
+        panel,
+        video: machine.connectors.iter().enumerate().map(connector).chain(none).collect(),
+        signals: profile.listed_signals().into_iter().map(|signal| (signal, wire(machine, signal))).collect(),
+        spi: only(&machine.spi).filter(|_| profile.dimming.is_some()),
+        ..Draft::default()
+    }
+}
+
+pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
+    let profile = Profile::find(&args.panel)?;
+    let draft = draft(&survey(), &profile, lasting_name(&args.panel));
+    let text = draft.text(&profile);
+    let open: Vec<&str> =
+        draft.signals.iter().filter(|(_, wire)| wire.is_none()).map(|(signal, _)| signal.name()).collect();
+    let usual = Instance::of(&Global { sim: None, ..global.clone() })?.file();
+    let Some(path) = args.output.clone().or(usual).filter(|path| path != Path::new("-")) else {
+        return output::either(global.json, &serde_json::json!({ "board_file": text, "to_fill_in": open }), || {
+            text.clone()
+        });
+    };
+    if path.exists() && !args.force {
+        return Err(Error::invalid(format!(
+            "{} is already there; give --force to replace it, or -o for another place",
+            path.display()
+        )));
+    }
+    path.parent().map(output::make_folder).transpose()?;
+    output::write_file(&path, &text)?;
+    output::either(global.json, &serde_json::json!({ "file": path.to_string_lossy(), "to_fill_in": open }), || {
+        let next =
+            if open.is_empty() { "check it against the wiring".into() } else { format!("fill in {}", open.join(", ")) };
+        format!("wrote {}; {next}, then run `panelctl doctor`", path.display())
+    })
+}

@@ -1,0 +1,144 @@
+//! `mode`.
+
+use crate::cli::{Global, positive};
+use crate::output::{self, figure, headed};
+use crate::overlay::timing_node;
+use crate::solver::{self, Wish};
+use panel_drv::profile::Family;
+use panel_drv::{Error, Mode, Plan, Profile, Result};
+use serde_json::{Value, json};
+use std::process::ExitCode;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A model, or a profile's path
+    panel: String,
+    #[command(flatten)]
+    wish: WishArgs,
+    /// How to print it
+    #[arg(long, value_enum, default_value = "table", ignore_case = true)]
+    format: Format,
+}
+
+#[derive(clap::Args)]
+pub struct WishArgs {
+    /// The frame rate
+    #[arg(long, value_name = "HZ", value_parser = hertz)]
+    refresh: Option<f64>,
+    /// ntsc or pal
+    #[arg(long)]
+    family: Option<Family>,
+    /// The pixel clock that the SoC really has, for the whole panel
+    #[arg(long, value_name = "MHZ", value_parser = megahertz)]
+    clock: Option<f64>,
+    /// A parent clock, from which the pixel clock is divided
+    #[arg(long, value_name = "MHZ", value_parser = megahertz, conflicts_with = "clock")]
+    parent: Option<f64>,
+    /// The parent's dividers, such as 1-64 or 7,14,28 [default: 1-256]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = dividers, requires = "parent")]
+    dividers: Vec<[u32; 2]>,
+    /// Make each horizontal porch and the sync a multiple of this many pixels
+    #[arg(long, value_name = "PIXELS", value_parser = clap::value_parser!(u32).range(1..=256))]
+    align: Option<u32>,
+    /// The same for the vertical ones
+    #[arg(long, value_name = "LINES", value_parser = clap::value_parser!(u32).range(1..=256))]
+    v_align: Option<u32>,
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Format {
+    Table,
+    Modeline,
+    /// A panel-timing node
+    #[value(alias = "panel-timing", alias = "dt")]
+    Dts,
+    Json,
+}
+
+fn hertz(text: &str) -> Result<f64> {
+    positive(text.to_lowercase().trim_end_matches("hz"))
+}
+
+fn megahertz(text: &str) -> Result<f64> {
+    let mhz = positive(text.to_lowercase().trim_end_matches("mhz"))?;
+    if mhz <= 20_000.0 { Ok(mhz) } else { Err(Error::invalid("give the clock in MHz")) }
+}
+
+fn dividers(text: &str) -> Result<[u32; 2]> {
+    let (first, last) = text.split_once('-').or(text.split_once("..")).unwrap_or((text, text));
+    match [first, last].map(|end| end.trim().parse()) {
+        [Ok(first @ 1..), Ok(last @ ..=65_536)] if first <= last => Ok([first, last]),
+        _ => Err(Error::invalid("a divider is 1 to 65536, and a range is written 1-64")),
+    }
+}
+
+impl WishArgs {
+    pub fn is_given(&self) -> bool {
+        self.refresh.or(self.clock).or(self.parent).is_some()
+            || self.family.is_some()
+            || self.align.or(self.v_align).is_some()
+    }
+
+    /// Each divider, with the clock that it gives.
+    fn divided(&self) -> Vec<(u32, u32)> {
+        let ranges = if self.dividers.is_empty() { &[[1, 256]][..] } else { &self.dividers };
+        let all = |parent: f64| {
+            ranges
+                .iter()
+                .flat_map(|[first, last]| *first..=*last)
+                .map(move |by| ((parent * 1e3 / f64::from(by)).round() as u32, by))
+        };
+        let mut divided: Vec<_> = self.parent.into_iter().flat_map(all).collect();
+        divided.sort_unstable();
+        divided
+    }
+
+    pub fn solve(&self, profile: &Profile) -> Result<Mode> {
+        let divided = self.parent.map(|_| self.divided().into_iter().map(|(khz, _)| khz).collect());
+        let clocks_khz = self.clock.map(|mhz| vec![(mhz * 1e3).round() as u32]).or(divided);
+        solver::solve(
+            profile,
+            &Wish { refresh_hz: self.refresh, family: self.family, clocks_khz, align: [self.align, self.v_align] },
+        )
+    }
+}
+
+/// A mode against every limit, as JSON.
+pub fn describe(mode: &Mode, profile: &Profile) -> Value {
+    let (family, rows) = mode.rows(profile);
+    let limits: Vec<Value> = rows.iter().map(|row| json!({ "name": row.name, "value": row.value, "unit": row.unit, "limit": row.limit(), "holds": row.holds() })).collect();
+    json!({
+        "panel": profile.model, "in_spec": rows.iter().all(|row| row.holds()), "family": family, "clock_khz": mode.clock_khz,
+        "refresh_hz": mode.refresh_hz(), "h": mode.h, "v": mode.v, "modeline": mode.modeline(), "limits": limits,
+    })
+}
+
+/// The same, as a table.
+pub fn table(mode: &Mode, profile: &Profile) -> String {
+    let (family, rows) = mode.rows(profile);
+    let rows = rows.into_iter().map(|row| {
+        let margin =
+            Some(row.limits.margin(row.value)).filter(|margin| margin.is_finite() && row.limits.min != row.limits.max);
+        [
+            row.name.into(),
+            format!("{} {}", figure(row.value), row.unit),
+            row.limit(),
+            margin.map_or("-".into(), figure),
+            if row.holds() { "ok" } else { "BROKEN" }.into(),
+        ]
+    });
+    format!("{mode} ({family})\n{}\n\n{}", mode.modeline(), headed(["", "VALUE", "LIMIT", "MARGIN", ""], rows))
+}
+
+pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
+    let plan = Plan::find(&args.panel)?;
+    let mode = args.wish.solve(plan.profile())?;
+    let divider = args.wish.divided().into_iter().find(|(khz, _)| *khz == mode.clock_khz).map(|(_, by)| by);
+    let mut value = describe(&mode, plan.profile());
+    value["divider"] = json!(divider);
+    output::either(global.json || args.format == Format::Json, &value, || match args.format {
+        Format::Modeline => mode.modeline(),
+        Format::Dts => timing_node(&mode, 0),
+        _ => table(&mode, plan.profile()) + &divider.map_or(String::new(), |by| format!("\n\nThe divider is {by}.")),
+    })
+}

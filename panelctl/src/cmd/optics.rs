@@ -1,0 +1,38 @@
+//! `optics`.
+
+use crate::cli::Global;
+use crate::optics::{self, Readings};
+use crate::output;
+use crate::report::Judging;
+use panel_drv::{Plan, Result, text};
+use std::{path::PathBuf, process::ExitCode};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A model, or a profile's path
+    panel: String,
+    /// The filled sheet, as CSV; without it, the blank sheet is printed
+    readings: Option<PathBuf>,
+    /// Print the blank sheet, with the pattern to show for each row
+    #[arg(long, conflicts_with = "readings")]
+    blank: bool,
+    #[command(flatten)]
+    judging: Judging,
+}
+
+pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
+    let plan = Plan::find(&args.panel)?;
+    let profile = plan.profile();
+    let Some(path) = &args.readings else {
+        let sheet = optics::blank_sheet(profile);
+        return output::either(global.json, &serde_json::json!({ "csv": sheet }), || sheet.clone());
+    };
+    let mut report = args.judging.begin("optics", profile, path)?;
+    let bytes = text::read_bytes(path, text::MAX_BYTES)?;
+    // A spreadsheet's own code page differs from UTF-8 only in signs such as the ² of a unit, which is Latin-1's.
+    let sheet = text::decode(&bytes)
+        .or_else(|_| text::decode(bytes.iter().copied().map(char::from).collect::<String>().as_bytes()))?;
+    let readings = Readings::parse(&sheet, profile).map_err(|error| error.about(path.display()))?;
+    report.judge(optics::judge(profile, &readings), None);
+    args.judging.finish(&report, global.json)
+}

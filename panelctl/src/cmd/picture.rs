@@ -1,0 +1,104 @@
+//! `pattern` and `show`.
+
+use crate::cli::Global;
+use crate::client::Client;
+use crate::instance::Instance;
+use crate::protocol::{PixelFormat, Request, ServiceStatus};
+use crate::{images, output, service};
+use panel_drv::{Error, Frame, Pattern, Result, State};
+use std::io::{IsTerminal, Read};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+#[derive(clap::Args)]
+pub struct PatternArgs {
+    /// A name such as testcard, or grey:LEVEL, grey:PERCENT% or rgb:R,G,B
+    name: Option<String>,
+    /// The figure of `grey` or `rgb`, if it is not joined to the name
+    level: Option<String>,
+}
+
+#[derive(clap::Args)]
+pub struct ShowArgs {
+    /// A PNG of up to 16 bits, or a JPEG; it is scaled to fit
+    #[arg(required_unless_present = "raw", conflicts_with = "raw")]
+    image: Option<PathBuf>,
+    /// Show frames of the panel's size from standard input, in this pixel format
+    #[arg(long, value_name = "FORMAT", num_args = 0..=1, default_missing_value = "rgb24")]
+    raw: Option<PixelFormat>,
+}
+
+fn report(global: &Global, status: &ServiceStatus) -> Result<ExitCode> {
+    let (name, link) = (status.picture.as_deref().unwrap_or_default(), status.panel.setting.depth);
+    if let Some(depth) = status.picture_depth.filter(|depth| *depth < link) {
+        log::warn!("shown with {depth} bits of the link's {link}, since the plane has no deeper format");
+    }
+    output::either(global.json, status, || match status.panel.state {
+        State::On => format!("showing {name}"),
+        state => format!("{name} is ready, but the panel is {state}; `panelctl on` lights it"),
+    })
+}
+
+pub fn pattern(global: &Global, args: &PatternArgs) -> Result<ExitCode> {
+    let Some(name) = &args.name else {
+        let figured = ["grey:LEVEL", "grey:PERCENT%", "rgb:R,G,B"].map(String::from);
+        let names: Vec<String> = Pattern::named().map(|pattern| pattern.to_string()).chain(figured).collect();
+        return output::either(global.json, &names, || names.join("\n"));
+    };
+    let pattern: Pattern = args.level.as_ref().map_or(name.clone(), |level| format!("{name}:{level}")).parse()?;
+    let mut client = Client::start_if(global, |plan| {
+        service::own_picture(plan)?;
+        pattern.scene(&plan.setting().layout(plan.profile()), 0).map(drop)
+    })?;
+    report(global, &client.ask(&Request::Pattern { name: pattern.to_string() })?)
+}
+
+pub fn show(global: &Global, args: &ShowArgs) -> Result<ExitCode> {
+    let Some(path) = &args.image else {
+        let mut client = Client::start_if(global, service::own_picture)?;
+        return report(global, &stream(&mut client, args.raw.unwrap_or(PixelFormat::Rgb24))?);
+    };
+    let instance = Instance::of(global)?;
+    let setting = match Client::find(&instance)? {
+        Some(mut client) => client.status()?.panel.setting,
+        None => instance.plan()?.setting().clone(),
+    };
+    let frame = images::load(path, [setting.mode.h.active, setting.mode.v.active], setting.depth)?;
+    report(global, &send(&mut Client::start_if(global, service::own_picture)?, &frame, path)?)
+}
+
+fn send(client: &mut Client, frame: &Frame, path: &Path) -> Result<ServiceStatus> {
+    let name = path.file_name().map(|name| name.to_string_lossy().into());
+    client.call_with(
+        &Request::Frame { format: PixelFormat::of(frame.depth()), name },
+        bytemuck::cast_slice(frame.pixels()),
+    )
+}
+
+/// Sends frames from standard input until it ends. Each is taken as the last one reaches the screen.
+pub fn stream(client: &mut Client, format: PixelFormat) -> Result<ServiceStatus> {
+    let mode = client.status()?.panel.setting.mode;
+    let (size, mut input) = ([mode.h.active, mode.v.active], std::io::stdin().lock());
+    let length = format.frame_bytes(size);
+    let advice =
+        format!("frames must be {}x{}, {length} bytes each; with ffmpeg, use -s and -pix_fmt", size[0], size[1]);
+    if input.is_terminal() {
+        return Err(Error::invalid(format!("pipe the frames in: {advice}")));
+    }
+    let (mut bytes, mut last) = (Vec::with_capacity(length), None);
+    loop {
+        bytes.clear();
+        input
+            .by_ref()
+            .take(length as u64)
+            .read_to_end(&mut bytes)
+            .map_err(|error| Error::invalid(format!("standard input: {error}")))?;
+        last = match (bytes.len(), last) {
+            (0, Some(status)) => return Ok(status),
+            (got, _) if got < length => {
+                return Err(Error::invalid(format!("the input ended {got} bytes into a frame: {advice}")));
+            }
+            _ => Some(client.call_with(&Request::Frame { format, name: Some("piped frames".into()) }, &bytes)?),
+        };
+    }
+}

@@ -1,0 +1,57 @@
+//! `inject` and `snapshot`, for the simulated panel.
+
+use super::status;
+use crate::cli::Global;
+use crate::client::Client;
+use crate::protocol::{PixelFormat, Request};
+use crate::{images, output};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use panel_drv::sim::Failure;
+use panel_drv::{Frame, Result};
+use std::{path::PathBuf, process::ExitCode};
+
+#[derive(clap::Args)]
+pub struct InjectArgs {
+    /// What goes wrong
+    #[arg(ignore_case = true, value_parser = PossibleValuesParser::new(Failure::ALL.iter().map(|it| it.name())).try_map(|name| name.parse::<Failure>()))]
+    failure: Failure,
+    /// End the failure
+    #[arg(long)]
+    clear: bool,
+}
+
+#[derive(clap::Args)]
+pub struct SnapshotArgs {
+    /// The PNG to write
+    file: PathBuf,
+}
+
+fn simulated(global: &Global, failure: Option<Failure>) -> Result<Client> {
+    global.sim.as_ref().ok_or_else(crate::service::not_simulated)?;
+    Client::start_if(global, |plan| failure.map_or(Ok(()), |failure| crate::service::can_fail(plan, failure)))
+}
+
+pub fn inject(global: &Global, args: &InjectArgs) -> Result<ExitCode> {
+    let now = simulated(global, Some(args.failure))?
+        .ask(&Request::Inject { failure: args.failure, failing: Some(!args.clear) })?;
+    output::either(global.json, &now, || status::summary(&now))
+}
+
+/// What a viewer of the simulated panel sees.
+pub fn view(client: &mut Client) -> Result<Frame> {
+    #[derive(serde::Deserialize)]
+    struct About {
+        size: [u32; 2],
+        format: PixelFormat,
+    }
+    let about: About = client.call(&Request::Snapshot {})?;
+    let mut frame = Frame::new(about.size, about.format.depth());
+    client.read_payload(bytemuck::cast_slice_mut(frame.pixels_mut())).map(|()| frame)
+}
+
+pub fn snapshot(global: &Global, args: &SnapshotArgs) -> Result<ExitCode> {
+    images::save(&view(&mut simulated(global, None)?)?, &args.file)?;
+    output::either(global.json, &serde_json::json!({ "file": args.file.to_string_lossy() }), || {
+        format!("wrote {}", args.file.display())
+    })
+}

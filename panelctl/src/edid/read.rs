@@ -1,0 +1,190 @@
+//! Reads the modes in an EDID, binary or as a hex dump.
+
+use super::{BLOCK, DISPLAY_ID, HEADER, checksum};
+use panel_drv::{Axis, Error, Mode, Result};
+
+const CTA: u8 = 0x02;
+
+/// The CTA codes that have the size of a built-in panel: code, clock, and the edges of each axis.
+#[rustfmt::skip]
+const CODES: [(u8, u32, [u32; 4], [u32; 4]); 8] = [
+    (16, 148_500, [1920, 2008, 2052, 2200], [1080, 1084, 1089, 1125]),
+    (31, 148_500, [1920, 2448, 2492, 2640], [1080, 1084, 1089, 1125]),
+    (63, 297_000, [1920, 2008, 2052, 2200], [1080, 1084, 1089, 1125]),
+    (64, 297_000, [1920, 2448, 2492, 2640], [1080, 1084, 1089, 1125]),
+    (96, 594_000, [3840, 4896, 4984, 5280], [2160, 2168, 2178, 2250]),
+    (97, 594_000, [3840, 4016, 4104, 4400], [2160, 2168, 2178, 2250]),
+    (117, 1_188_000, [3840, 4896, 4984, 5280], [2160, 2168, 2178, 2250]),
+    (118, 1_188_000, [3840, 4016, 4104, 4400], [2160, 2168, 2178, 2250]),
+];
+
+#[derive(Default)]
+pub struct Edid {
+    /// The modes whose timing is known, the preferred one first.
+    pub modes: Vec<Mode>,
+    /// How many more it offers only by a code.
+    pub others: usize,
+    /// Whether a timing is interlaced. Its mode is then that of one field.
+    pub interlaced: bool,
+}
+
+pub fn read(file: &[u8]) -> Result<Edid> {
+    let bytes = if file.starts_with(&HEADER) { file.to_vec() } else { from_hex(file)? };
+    let wanted = BLOCK * (1 + usize::from(bytes.get(126).copied().unwrap_or(0)));
+    let Some(bytes) = bytes.get(..wanted) else {
+        return Err(Error::invalid(format!(
+            "the EDID is truncated: it has {} bytes, and should have {wanted}",
+            bytes.len()
+        )));
+    };
+    let mut edid = Edid::default();
+    for (number, block) in bytes.chunks(BLOCK).enumerate() {
+        if checksum(block) != 0 {
+            return Err(Error::invalid(format!(
+                "the checksum of block {number} is {:#04X}, and should be {:#04X}",
+                block[127],
+                checksum(&block[..127])
+            )));
+        }
+        match (number, block[0]) {
+            (0, _) => edid.base(block)?,
+            (_, CTA) => edid.cta(block)?,
+            (_, DISPLAY_ID) => edid.display_id(block)?,
+            _ => {}
+        }
+    }
+    if edid.modes.is_empty() { Err(Error::invalid("the EDID holds no detailed timing")) } else { Ok(edid) }
+}
+
+/// Takes the dumps of `edid-decode`, `xxd`, `hexdump`, `od -Ax -tx1` and `xrandr`, a C array, or bare digits.
+fn from_hex(file: &[u8]) -> Result<Vec<u8>> {
+    let none = || Error::invalid("this is no EDID: the header 00 FF FF FF FF FF FF 00 is missing");
+    let is_offset = |(first, rest): &(&str, &str)| {
+        let longer = rest.split_whitespace().next().is_some_and(|next| first.len() > next.len().max(4));
+        longer && first.bytes().all(|digit| digit.is_ascii_hexdigit())
+    };
+    let (mut bytes, mut previous, mut repeats) = (Vec::new(), Vec::new(), false);
+    for line in panel_drv::text::decode(file).map_err(|_| none())?.to_lowercase().lines() {
+        let line = line.split(['|', '/']).next().unwrap_or_default().rsplit('{').next().unwrap_or_default().trim();
+        let (offset, rest) = match line.split_once(':').or(line.split_once(' ').filter(is_offset)) {
+            Some((offset, rest)) => (usize::from_str_radix(offset, 16).ok(), rest),
+            None if repeats => (usize::from_str_radix(line, 16).ok(), ""),
+            None => (None, line),
+        };
+        // `hexdump` writes `*` for lines that repeat the one before.
+        while repeats && !previous.is_empty() && offset.is_some_and(|offset| bytes.len() < offset.min(256 * BLOCK)) {
+            bytes.extend_from_slice(&previous);
+        }
+        repeats = line == "*";
+        let words = rest
+            .split([' ', '\t', ',', '}', ';'])
+            .filter(|word| !word.is_empty())
+            .map(|word| hex::decode(word.trim_start_matches("0x")));
+        let row: Vec<u8> =
+            words.map_while(|word| word.ok()).flatten().take(if offset.is_some() { 16 } else { usize::MAX }).collect();
+        if !row.is_empty() && (!bytes.is_empty() || row[0] == 0 || row.starts_with(&[0xFF, 0])) {
+            bytes.extend_from_slice(&row);
+            previous = row;
+        }
+    }
+    // With no flag, `hexdump` prints words of two bytes, the second first.
+    if bytes.first() == Some(&0xFF) {
+        bytes.chunks_mut(2).for_each(<[u8]>::reverse);
+    }
+    if bytes.starts_with(&HEADER) { Ok(bytes) } else { Err(none()) }
+}
+
+fn axis([active, blank, front, sync]: [u32; 4], positive: bool) -> Result<Axis> {
+    Axis::from_edges([active, active + front, active + front + sync, active + blank], positive)
+        .map_err(|error| error.about("a timing in the EDID"))
+}
+
+impl Edid {
+    fn add(&mut self, mode: Mode, first: bool) {
+        if !self.modes.contains(&mode) {
+            self.modes.insert(if first { 0 } else { self.modes.len() }, mode);
+        }
+    }
+
+    fn base(&mut self, block: &[u8]) -> Result<()> {
+        self.others += block[35..38].iter().map(|bits| bits.count_ones() as usize).sum::<usize>();
+        self.others += block[38..54].chunks(2).filter(|code| code[0] > 1).count();
+        self.descriptors(&block[54..126])
+    }
+
+    fn descriptors(&mut self, bytes: &[u8]) -> Result<()> {
+        for bytes in bytes.chunks_exact(18).filter(|bytes| bytes[..2] != [0, 0]) {
+            let at = |index: usize| u32::from(bytes[index]);
+            let pair = |index: usize| [at(index) | at(index + 2) >> 4 << 8, at(index + 1) | (at(index + 2) & 15) << 8];
+            let high = |shift: u32| at(11) >> shift & 3;
+            let ([width, h_blank], [height, v_blank]) = (pair(2), pair(5));
+            let h = axis([width, h_blank, at(8) | high(6) << 8, at(9) | high(4) << 8], at(17) & 2 != 0)?;
+            let v = axis([height, v_blank, at(10) >> 4 | high(2) << 4, at(10) & 15 | high(0) << 4], at(17) & 4 != 0)?;
+            self.interlaced |= at(17) & 0x80 != 0;
+            self.add(Mode { clock_khz: (at(0) | at(1) << 8) * 10, h, v }, false);
+        }
+        Ok(())
+    }
+
+    fn cta(&mut self, block: &[u8]) -> Result<()> {
+        let start = usize::from(block[2]);
+        if (4..BLOCK).contains(&start) {
+            self.descriptors(&block[start..BLOCK - 1])?;
+            self.cta_blocks(&block[4..start])?;
+        }
+        Ok(())
+    }
+
+    fn cta_blocks(&mut self, mut bytes: &[u8]) -> Result<()> {
+        const VIDEO: u8 = 2;
+        while let [head, rest @ ..] = bytes {
+            let (payload, rest) = rest
+                .split_at_checked(usize::from(head & 31))
+                .ok_or_else(|| Error::invalid("a CTA data block runs past its end"))?;
+            // In the first 64 codes, the top bit marks a native mode.
+            for code in payload
+                .iter()
+                .filter(|_| head >> 5 == VIDEO)
+                .map(|code| if (129..=192).contains(code) { code & 127 } else { *code })
+            {
+                match CODES.iter().find(|known| known.0 == code) {
+                    Some((_, clock_khz, h, v)) => self.add(
+                        Mode { clock_khz: *clock_khz, h: Axis::from_edges(*h, true)?, v: Axis::from_edges(*v, true)? },
+                        false,
+                    ),
+                    None => self.others += 1,
+                }
+            }
+            bytes = rest;
+        }
+        Ok(())
+    }
+
+    fn display_id(&mut self, block: &[u8]) -> Result<()> {
+        let overrun = || Error::invalid("a DisplayID block runs past its end");
+        let mut bytes = block.get(5..5 + usize::from(block[2])).ok_or_else(overrun)?;
+        while let [tag, _, length, rest @ ..] = bytes {
+            let (payload, rest) = rest.split_at_checked(usize::from(*length)).ok_or_else(overrun)?;
+            match tag {
+                0x03 => payload.chunks_exact(20).try_for_each(|timing| self.display_id_timing(timing, 10))?,
+                0x22 => payload.chunks_exact(20).try_for_each(|timing| self.display_id_timing(timing, 1))?,
+                0x81 => self.cta_blocks(payload)?,
+                _ => {}
+            }
+            bytes = rest;
+        }
+        Ok(())
+    }
+
+    fn display_id_timing(&mut self, bytes: &[u8], unit_khz: u32) -> Result<()> {
+        let read = |start: usize| {
+            let field =
+                |index: usize| u32::from(u16::from_le_bytes([bytes[start + 2 * index], bytes[start + 2 * index + 1]]));
+            axis([field(0), field(1), field(2) & 0x7FFF, field(3)].map(|less_one| less_one + 1), field(2) >> 15 == 1)
+        };
+        let clock_khz = (u32::from_le_bytes([bytes[0], bytes[1], bytes[2], 0]) + 1) * unit_khz;
+        self.interlaced |= bytes[3] & 0x10 != 0;
+        self.add(Mode { clock_khz, h: read(4)?, v: read(12)? }, bytes[3] >> 7 == 1);
+        Ok(())
+    }
+}

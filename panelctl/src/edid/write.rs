@@ -1,0 +1,195 @@
+//! Writes an EDID that offers a panel's own modes and no other.
+//!
+//! Two rules of the standards stand in the way of that. A CTA extension must list 640x480, so the CTA data blocks
+//! that HDMI needs above 165 MHz travel inside a DisplayID extension, where Linux also looks for them. And from 1.3
+//! on a base block must hold a detailed timing, which ends at 655.35 MHz, so a faster panel gets a base block of 1.2.
+
+use super::{BLOCK, DISPLAY_ID, HEADER, checksum};
+use panel_drv::{Axis, Depth, Error, Mode, Profile, Result};
+
+const SINGLE_LINK_KHZ: u32 = 165_000;
+const HDMI_1_KHZ: u32 = 340_000;
+/// `LGD`, in three fields of five bits.
+const MAKER: [u8; 2] = [0x30, 0xE4];
+const FIRST_YEAR: u16 = 1990;
+
+/// The modes are in the order of preference.
+pub fn write(profile: &Profile, modes: &[Mode], depth: Depth) -> Result<Vec<u8>> {
+    if let Some(mode) = modes.iter().find(|mode| !mode.clock_khz.is_multiple_of(10)) {
+        return Err(Error::invalid(format!("an EDID holds a clock in steps of 10 kHz, and {mode} is between two")));
+    }
+    let detailed: Option<Vec<[u8; 18]>> = modes.iter().map(|mode| detailed_timing(profile, mode)).collect();
+    let fastest = modes.iter().map(|mode| mode.clock_khz).max().unwrap_or(0);
+    let hdmi = detailed.is_some() && (SINGLE_LINK_KHZ + 1..=HDMI_1_KHZ).contains(&fastest);
+    // HDMI asks for a base block of 1.3.
+    let revision = if detailed.is_none() {
+        2
+    } else if hdmi {
+        3
+    } else {
+        4
+    };
+    let mut descriptors: Vec<Vec<u8>> = detailed.into_iter().flatten().take(2).map(Vec::from).collect();
+    descriptors.extend(hdmi.then(|| range_limits(modes, link_khz(fastest, depth))));
+    let mut edid = base(profile, revision, descriptors, depth);
+    if revision < 4 {
+        let timings: Vec<u8> = (0..).zip(modes).flat_map(|(index, mode)| display_id_timing(mode, index == 0)).collect();
+        let cta = hdmi.then(|| data_block(0x81, &hdmi_blocks(fastest, depth)));
+        edid.extend(display_id(profile, depth, hdmi, [data_block(0x03, &timings), cta.unwrap_or_default()].concat()));
+    }
+    Ok(edid)
+}
+
+/// Required in a base block of 1.3. It spans the listed modes and no more.
+fn range_limits(modes: &[Mode], link_khz: u32) -> Vec<u8> {
+    let span = |figure: fn(&Mode) -> f64| {
+        let all = || modes.iter().map(figure);
+        [all().fold(f64::MAX, f64::min).floor() as u8, all().fold(0.0, f64::max).ceil() as u8]
+    };
+    let clock = [link_khz.div_ceil(10_000) as u8, 0];
+    [&[0, 0, 0, 0xFD, 0][..], &span(Mode::refresh_hz), &span(Mode::line_khz), &clock, b"\n      "].concat()
+}
+
+fn finish(mut block: Vec<u8>) -> Vec<u8> {
+    block.resize(BLOCK - 1, 0);
+    block.push(checksum(&block));
+    block
+}
+
+/// The same for a model every time, and different between models.
+fn product_code(profile: &Profile) -> [u8; 2] {
+    profile.model.bytes().fold(0_u16, |code, byte| code.wrapping_mul(31).wrapping_add(byte.into())).to_le_bytes()
+}
+
+fn year(profile: &Profile) -> u16 {
+    profile.lot_year_a.unwrap_or(2011).clamp(2006, 2020)
+}
+
+fn name(profile: &Profile) -> Vec<u8> {
+    profile.model.bytes().filter(u8::is_ascii_graphic).take(12).collect()
+}
+
+fn gamma(profile: &Profile) -> u8 {
+    (profile.optics.gamma * 100.0 - 100.0).round() as u8
+}
+
+fn base(profile: &Profile, revision: u8, descriptors: Vec<Vec<u8>>, depth: Depth) -> Vec<u8> {
+    let optics = &profile.optics;
+    // Before 1.4 the depth has no field here, and stands in the extension.
+    let (input, features) = match (revision, depth) {
+        (4, Depth::Eight) => (0xA0, 0x02),
+        (4, Depth::Ten) => (0xB0, 0x02),
+        (3, _) => (0x80, 0x0A),
+        _ => (0x80, 0x08),
+    };
+    let [width_cm, height_cm] = profile.size.active_mm.map(|mm| (mm / 10.0).round() as u8);
+    let colours = [optics.red, optics.green, optics.blue, optics.white]
+        .concat()
+        .into_iter()
+        .map(|part| (part * 1024.0).round().min(1023.0) as u16)
+        .collect::<Vec<_>>();
+    let mut block = [&HEADER[..], &MAKER, &product_code(profile), &[0; 5]].concat();
+    block.extend([
+        (year(profile) - FIRST_YEAR) as u8,
+        1,
+        revision,
+        input,
+        width_cm,
+        height_cm,
+        gamma(profile),
+        features,
+    ]);
+    block.extend(colours.chunks(4).map(|four| four.iter().fold(0, |low_bits, part| low_bits << 2 | (part & 3) as u8)));
+    block.extend(colours.iter().map(|part| (part >> 2) as u8));
+    // No established timings, and eight unused standard ones.
+    block.extend([0; 3].into_iter().chain([1; 16]));
+    let mut text = [&[0, 0, 0, 0xFC, 0][..], &name(profile), b"\n"].concat();
+    text.resize(18, b' ');
+    let unused = [&[0, 0, 0, 0x10][..], &[0; 14]].concat();
+    let descriptors = descriptors.into_iter().chain([text]).chain(std::iter::repeat(unused));
+    block.extend(descriptors.take(4).flatten());
+    block.push((revision < 4).into());
+    finish(block)
+}
+
+/// `None` if a figure is too large for its field.
+fn detailed_timing(profile: &Profile, mode: &Mode) -> Option<[u8; 18]> {
+    let Mode { h, v, .. } = *mode;
+    let [clock_low, clock_high] = u16::try_from(mode.clock_khz / 10).ok()?.to_le_bytes();
+    let [width, height] = profile.size.active_mm.map(|mm| (mm.round() as u32).min(4095));
+    let (h_blank, v_blank) = (h.total() - h.active, v.total() - v.active);
+    let fits = [h.active, h_blank, v.active, v_blank].iter().all(|it| *it < 4096)
+        && h.front.max(h.sync) < 1024
+        && v.front.max(v.sync) < 64;
+    let pair = |a: u32, b: u32| [a, b, a >> 8 << 4 | b >> 8];
+    let porches = [
+        h.front,
+        h.sync,
+        (v.front & 15) << 4 | v.sync & 15,
+        h.front >> 8 << 6 | h.sync >> 8 << 4 | v.front >> 4 << 2 | v.sync >> 4,
+    ];
+    let flags = 0x18 | u32::from(v.sync_positive) << 2 | u32::from(h.sync_positive) << 1;
+    let fields = [
+        &[clock_low.into(), clock_high.into()][..],
+        &pair(h.active, h_blank),
+        &pair(v.active, v_blank),
+        &porches,
+        &pair(width, height),
+        &[0, 0, flags],
+    ];
+    fields.concat().iter().map(|field| *field as u8).collect::<Vec<_>>().try_into().ok().filter(|_| fits)
+}
+
+fn data_block(tag: u8, payload: &[u8]) -> Vec<u8> {
+    [&[tag, 0, payload.len() as u8], payload].concat()
+}
+
+/// DisplayID's type I timing. Each figure is stored less one.
+fn display_id_timing(mode: &Mode, preferred: bool) -> Vec<u8> {
+    const SIXTEEN_BY_NINE: u8 = 4;
+    let axis = |it: Axis| {
+        [
+            it.active - 1,
+            it.total() - it.active - 1,
+            (it.front.max(1) - 1) | u32::from(it.sync_positive) << 15,
+            it.sync.max(1) - 1,
+        ]
+    };
+    let mut bytes = (mode.clock_khz / 10 - 1).to_le_bytes().to_vec();
+    bytes[3] = u8::from(preferred) << 7 | if mode.h.active * 9 == mode.v.active * 16 { SIXTEEN_BY_NINE } else { 8 };
+    bytes.extend([axis(mode.h), axis(mode.v)].concat().iter().flat_map(|field| (*field as u16).to_le_bytes()));
+    bytes
+}
+
+/// HDMI's clock: with deep colour where that fits.
+fn link_khz(pixel_khz: u32, depth: Depth) -> u32 {
+    Some(pixel_khz * depth.bits() / 8).filter(|khz| *khz <= HDMI_1_KHZ).unwrap_or(pixel_khz)
+}
+
+/// CTA's HDMI block, with the fastest link clock and any deep colour.
+fn hdmi_blocks(pixel_khz: u32, depth: Depth) -> Vec<u8> {
+    let link_khz = link_khz(pixel_khz, depth);
+    vec![0x67, 0x03, 0x0C, 0x00, 0x10, 0x00, if link_khz > pixel_khz { 0x10 } else { 0 }, link_khz.div_ceil(5000) as u8]
+}
+
+fn display_id(profile: &Profile, depth: Depth, hdmi: bool, blocks: Vec<u8>) -> Vec<u8> {
+    const STANDALONE_DISPLAY: u8 = 3;
+    let name = name(profile);
+    let product =
+        [&b"LGD"[..], &product_code(profile), &[0; 5], &[(year(profile) - 2000) as u8, name.len() as u8], &name]
+            .concat();
+    let ([width, height], bits) = (profile.size.pixels, depth.bits() as u8 - 1);
+    let sizes =
+        profile.size.active_mm.map(|mm| (mm * 10.0).round() as u16).into_iter().chain([width as u16, height as u16]);
+    let aspect = (f64::from(width) / f64::from(height) * 100.0 - 100.0).round() as u8;
+    let parameters: Vec<u8> =
+        sizes.flat_map(u16::to_le_bytes).chain([0, gamma(profile), aspect, bits << 4 | bits]).collect();
+    // One link of HDMI 1.4 or DisplayPort 1.4, with RGB at 8 bits and perhaps 10.
+    let interface =
+        [if hdmi { 0x71 } else { 0xA1 }, 0x14, if depth == Depth::Ten { 0x06 } else { 0x02 }, 0, 0, 0, 0, 0, 0, 0];
+    let payload =
+        [data_block(0x00, &product), data_block(0x01, &parameters), data_block(0x0F, &interface), blocks].concat();
+    let mut section = [&[0x13, payload.len() as u8, STANDALONE_DISPLAY, 0], &payload[..]].concat();
+    section.push(checksum(&section));
+    finish([&[DISPLAY_ID], &section[..]].concat())
+}

@@ -1,0 +1,85 @@
+//! PNG and JPEG files in, and PNG files out.
+
+use crate::output::cannot;
+use image::codecs::png::{CompressionType, FilterType, PngEncoder};
+use image::{DynamicImage, ExtendedColorType, ImageDecoder, ImageEncoder, ImageReader, imageops};
+use panel_drv::{Depth, Error, Frame, Result};
+use std::{fs::File, io::BufWriter, io::Cursor, path::Path};
+
+const MAX_FILE_BYTES: u64 = 256 << 20;
+const MAX_PIXELS: u64 = 64 << 20;
+
+fn decode(path: &Path) -> Result<DynamicImage> {
+    let bad = |error: &dyn std::fmt::Display| {
+        Error::invalid(format!("{} is no readable PNG or JPEG: {error}", path.display()))
+    };
+    if path.metadata().is_ok_and(|about| about.len() > MAX_FILE_BYTES) {
+        return Err(Error::invalid(format!("{} is over the limit of {} MiB", path.display(), MAX_FILE_BYTES >> 20)));
+    }
+    let bytes = panel_drv::text::read_bytes(path, MAX_FILE_BYTES)?;
+    let reader = ImageReader::new(Cursor::new(bytes)).with_guessed_format().map_err(|error| bad(&error))?;
+    let mut decoder = reader.into_decoder().map_err(|error| bad(&error))?;
+    let (width, height) = decoder.dimensions();
+    if u64::from(width) * u64::from(height) > MAX_PIXELS {
+        return Err(Error::invalid(format!(
+            "{} is {width}x{height}, over the limit of {} megapixels",
+            path.display(),
+            MAX_PIXELS >> 20
+        )));
+    }
+    let orientation = decoder.orientation().map_err(|error| bad(&error))?;
+    let mut image = DynamicImage::from_decoder(decoder).map_err(|error| bad(&error))?;
+    image.apply_orientation(orientation);
+    Ok(image)
+}
+
+/// The image, scaled to fit and centred on black. One of the panel's own size keeps every level.
+pub fn load(path: &Path, size: [u32; 2], depth: Depth) -> Result<Frame> {
+    let mut image = decode(path)?;
+    if [image.width(), image.height()] != size {
+        image = image.resize(size[0], size[1], imageops::FilterType::Triangle);
+    }
+    let image = image.into_rgba16();
+    let (left, top) = (size[0].saturating_sub(image.width()) / 2, size[1].saturating_sub(image.height()) / 2);
+    let mut frame = Frame::new(size, depth);
+    let mut canvas = frame.canvas();
+    let mut row = Vec::new();
+    for (y, pixels) in (top..).zip(image.rows()) {
+        row.clear();
+        row.resize(left as usize, 0);
+        row.extend(pixels.map(|&image::Rgba([red, green, blue, alpha])| {
+            depth.pack(
+                [red, green, blue]
+                    .map(|level| ((u32::from(level) * u32::from(alpha) / 65_535) >> (16 - depth.bits())) as u16),
+            )
+        }));
+        canvas.put_row(y, &row);
+    }
+    Ok(frame)
+}
+
+/// Ten-bit frames are written with 16 bits, so that no level is lost.
+pub fn save(frame: &Frame, path: &Path) -> Result<()> {
+    let depth = frame.depth();
+    let (colour, bytes_a_pixel) =
+        if depth == Depth::Ten { (ExtendedColorType::Rgb16, 6) } else { (ExtendedColorType::Rgb8, 3) };
+    let mut bytes: Vec<u8> = Vec::with_capacity(frame.pixels().len() * bytes_a_pixel);
+    let mut above: &[u32] = &[];
+    for row in frame.rows() {
+        if std::mem::replace(&mut above, row) == row {
+            bytes.extend_from_within(bytes.len() - row.len() * bytes_a_pixel..);
+            continue;
+        }
+        for level in row.iter().flat_map(|pixel| depth.unpack(*pixel)) {
+            if depth == Depth::Ten {
+                bytes.extend((level << 6 | level >> 4).to_ne_bytes())
+            } else {
+                bytes.push(level as u8)
+            }
+        }
+    }
+    let file = BufWriter::new(File::create(path).map_err(|error| cannot("write", path, error))?);
+    let [width, height] = frame.size();
+    let encoder = PngEncoder::new_with_quality(file, CompressionType::Fast, FilterType::Up);
+    encoder.write_image(&bytes, width, height, colour).map_err(|error| cannot("write", path, error))
+}

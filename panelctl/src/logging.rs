@@ -1,0 +1,63 @@
+//! Logs go to standard error. In the service they pass through a queue, so that a full pipe delays no power step.
+
+use log::{Level, LevelFilter, Log, Metadata, Record};
+use std::io::Write;
+use std::sync::OnceLock;
+use std::sync::mpsc::{SyncSender, sync_channel};
+use std::time::Duration;
+
+enum Entry {
+    Line(String),
+    Flush(SyncSender<()>),
+}
+
+struct Logger(OnceLock<SyncSender<Entry>>);
+
+static LOGGER: Logger = Logger(OnceLock::new());
+
+pub fn start(verbose: bool) {
+    log::set_max_level(if verbose { LevelFilter::Debug } else { LevelFilter::Info });
+    log::set_logger(&LOGGER).ok();
+}
+
+/// From now on, a line that cannot be written in time is dropped.
+pub fn never_block() {
+    let (sender, entries) = sync_channel(1024);
+    LOGGER.0.set(sender).ok();
+    std::thread::spawn(move || {
+        for entry in entries {
+            match entry {
+                Entry::Line(line) => write(&line),
+                Entry::Flush(done) => drop(done.send(())),
+            }
+        }
+    });
+}
+
+fn write(line: &str) {
+    std::io::stderr().write_all(line.as_bytes()).ok();
+}
+
+impl Log for Logger {
+    fn enabled(&self, metadata: &Metadata<'_>) -> bool {
+        metadata.target().starts_with("panel")
+    }
+
+    fn log(&self, record: &Record<'_>) {
+        if !self.enabled(record.metadata()) {
+            return;
+        }
+        let line = format!("{}{}\n", if record.level() <= Level::Warn { "warning: " } else { "" }, record.args());
+        match self.0.get() {
+            Some(queue) => drop(queue.try_send(Entry::Line(line))),
+            None => write(&line),
+        }
+    }
+
+    fn flush(&self) {
+        let (done, flushed) = sync_channel(1);
+        if self.0.get().is_some_and(|queue| queue.try_send(Entry::Flush(done)).is_ok()) {
+            flushed.recv_timeout(Duration::from_secs(1)).ok();
+        }
+    }
+}

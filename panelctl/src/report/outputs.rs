@@ -1,0 +1,100 @@
+//! The flags that ask for a report's forms, and the writing of them.
+
+use super::{Report, diagram, html, junit, lot, text};
+use crate::output;
+use panel_drv::{Error, Profile, Result};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Reports")]
+pub struct Outputs {
+    /// Write the report as JUnit XML
+    #[arg(long, value_name = "FILE")]
+    junit: Option<PathBuf>,
+    /// Write the report as one self-contained web page
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
+    /// Write the report's table as CSV
+    #[arg(long, value_name = "FILE")]
+    csv: Option<PathBuf>,
+    /// The lot mark on the module's label, to decode and carry in the report
+    #[arg(long, value_name = "MARK")]
+    lot: Option<String>,
+}
+
+// For the commands that judge a file. A doc comment here would replace each one's own in its help.
+#[derive(clap::Args)]
+pub struct Judging {
+    /// Fail unless every rule could be checked
+    #[arg(long)]
+    strict: bool,
+    /// Write the report in every form to this folder
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    #[command(flatten)]
+    outputs: Outputs,
+}
+
+impl Judging {
+    pub fn begin(&self, command: &'static str, profile: &Profile, source: &Path) -> Result<Report> {
+        let report = self.outputs.begin(command, profile, self.out.as_deref())?;
+        Ok(Report { source: source.display().to_string(), strict: self.strict, ..report })
+    }
+
+    pub fn finish(&self, report: &Report, json: bool) -> Result<ExitCode> {
+        self.outputs.finish(report, json, self.out.as_deref())
+    }
+}
+
+type Form = fn(&Report) -> String;
+
+impl Outputs {
+    fn files(&self, folder: Option<&Path>) -> Vec<(PathBuf, Form)> {
+        let json: Form = |report| format!("{:#}\n", serde_json::json!(report));
+        let standard: [(&str, Form); 4] = [
+            ("report.json", json),
+            ("junit.xml", junit::render),
+            ("report.html", html::render),
+            ("report.csv", text::csv),
+        ];
+        let standard = folder.into_iter().flat_map(|folder| standard.map(|(name, form)| (folder.join(name), form)));
+        let asked: [(&Option<PathBuf>, Form); 3] =
+            [(&self.junit, junit::render), (&self.html, html::render), (&self.csv, text::csv)];
+        standard.chain(asked.into_iter().filter_map(|(path, form)| Some((path.clone()?, form)))).collect()
+    }
+
+    /// An empty report. A wrong lot mark or a folder that cannot be written is refused here, before any work.
+    pub fn begin(&self, command: &'static str, profile: &Profile, folder: Option<&Path>) -> Result<Report> {
+        let lot = self.lot.as_deref().map(|mark| lot::decode(mark, profile)).transpose()?;
+        folder.map(output::make_folder).transpose()?;
+        for (path, _) in self.files(folder) {
+            let place = if path.exists() {
+                &path
+            } else {
+                path.parent().filter(|it| *it != Path::new("")).unwrap_or(Path::new("."))
+            };
+            let allowed = if path.is_dir() {
+                Err(nix::errno::Errno::EISDIR)
+            } else {
+                nix::unistd::eaccess(place, nix::unistd::AccessFlags::W_OK)
+            };
+            allowed.map_err(|errno| output::cannot("write", &path, errno.desc()))?;
+        }
+        Ok(Report { version: super::VERSION, command, panel: profile.model.clone(), lot, ..Report::default() })
+    }
+
+    /// Writes the files, prints the report, and gives the exit code.
+    pub fn finish(&self, report: &Report, json: bool, folder: Option<&Path>) -> Result<ExitCode> {
+        log::logger().flush();
+        self.files(folder).iter().try_for_each(|(path, form)| output::write_file(path, form(report)))?;
+        if let (Some(folder), Some(timeline)) = (folder, &report.timeline) {
+            output::write_file(&folder.join("timing.svg"), diagram::render(timeline, &report.violations()))?;
+        }
+        output::either(json, report, || text::render(report, folder))?;
+        let nothing = Error::invalid("no rule could be checked; the report says what each one needs");
+        let error = report.error.as_ref().or((report.verdict == "not-checked").then_some(&nothing));
+        let code = error.map(|error| output::failure(error, false));
+        Ok(if report.verdict == "fail" { output::OUT_OF_SPEC.into() } else { code.unwrap_or(ExitCode::SUCCESS) })
+    }
+}

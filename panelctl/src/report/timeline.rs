@@ -1,0 +1,68 @@
+//! A trace boiled down for drawing. However long the trace, it keeps a bounded number of pieces.
+
+use panel_drv::trace::{Change, Event};
+use panel_drv::{Signal, Time};
+use std::collections::BTreeMap;
+
+const MOST_PIECES: usize = 2000;
+
+/// From its start until the next piece, a signal stayed between these heights, from 0 to 1.
+#[derive(Debug, Clone, Copy)]
+pub struct Piece {
+    pub start: Time,
+    pub low: f32,
+    pub high: f32,
+}
+
+#[derive(Default)]
+pub struct Lane {
+    pub pieces: Vec<Piece>,
+    /// Pieces shorter than this are merged, in nanoseconds.
+    grain: i64,
+}
+
+#[derive(Default)]
+pub struct Timeline {
+    pub lanes: BTreeMap<Signal, Lane>,
+    pub start: Option<Time>,
+    pub end: Time,
+}
+
+impl Lane {
+    fn push(&mut self, piece: Piece) {
+        match &mut self.pieces[..] {
+            [.., last] if (last.low, last.high) == (piece.low, piece.high) => {}
+            [.., before, last] if piece.start.as_nanos().saturating_sub(before.start.as_nanos()) < self.grain => {
+                (before.low, before.high) = (before.low.min(last.low), before.high.max(last.high));
+                *last = piece;
+            }
+            _ => self.pieces.push(piece),
+        }
+    }
+
+    fn add(&mut self, start: Time, height: f32) {
+        self.push(Piece { start, low: height, high: height });
+        if self.pieces.len() > MOST_PIECES {
+            let span = start.as_nanos().saturating_sub(self.pieces[0].start.as_nanos());
+            self.grain = self.grain.saturating_mul(2).max(span / (MOST_PIECES as i64 / 4) + 1);
+            std::mem::take(&mut self.pieces).into_iter().for_each(|piece| self.push(piece));
+        }
+    }
+}
+
+impl Timeline {
+    pub fn feed(&mut self, event: &Event) {
+        self.start.get_or_insert(event.at);
+        let mut add = |signal, height| self.lanes.entry(signal).or_default().add(event.at, height);
+        match event.change {
+            Change::Level(signal, high) => add(signal, u8::from(high).into()),
+            Change::Pwm { percent, .. } => add(Signal::Pwm, percent as f32 / 100.0),
+            Change::Packet(_) => [1.0, 0.0].into_iter().for_each(|height| add(Signal::Sclk, height)),
+            _ => {}
+        }
+    }
+
+    pub fn finish(self, end: Time) -> Self {
+        Self { end, ..self }
+    }
+}

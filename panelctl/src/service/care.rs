@@ -1,0 +1,177 @@
+//! A public display's care: the hours lit each day, the daily limit, and relief for a still picture.
+
+use chrono::{Local, NaiveDate};
+use panel_drv::board::CareSettings;
+use panel_drv::{Error, Panel, Result, State, Target, Time, profile};
+use std::time::Duration;
+
+/// Between looks at the date.
+const CALENDAR: Duration = Duration::from_secs(30);
+/// The datasheet says "under" its hours, so the panel goes off at this share of them.
+const UNDER: f64 = 0.999;
+
+pub fn today() -> NaiveDate {
+    Local::now().date_naive()
+}
+
+pub struct Care {
+    figures: Option<profile::Care>,
+    settings: CareSettings,
+    day: NaiveDate,
+    calendar_due: Time,
+    lit_today: Duration,
+    /// Up to when light has been counted, while it is on.
+    counted: Option<Time>,
+    /// The limit put the panel off, and the next day lights it again.
+    rationed: bool,
+    still_since: Time,
+    relief_until: Option<Time>,
+}
+
+impl Care {
+    pub fn new(panel: &Panel, (day, lit_today): (NaiveDate, Duration)) -> Self {
+        let (plan, now) = (panel.plan(), panel.now());
+        Self {
+            figures: plan.profile().care,
+            settings: plan.care(),
+            day,
+            calendar_due: now,
+            lit_today,
+            counted: None,
+            rationed: false,
+            still_since: now,
+            relief_until: None,
+        }
+    }
+
+    pub fn lit_today(&self) -> (NaiveDate, Duration) {
+        (self.day, self.lit_today)
+    }
+
+    pub fn hours_today(&self) -> Option<f64> {
+        self.figures.map(|_| self.lit_today.as_secs_f64() / 3600.0)
+    }
+
+    fn left_today(&self) -> Option<Duration> {
+        self.figures.map(|figures| {
+            Duration::from_secs_f64(figures.max_hours_a_day * 3600.0 * UNDER).saturating_sub(self.lit_today)
+        })
+    }
+
+    pub fn note(&self) -> Option<String> {
+        let hours = self.figures.filter(|_| self.left_today() == Some(Duration::ZERO))?.max_hours_a_day;
+        let then = if self.settings.daily_limit {
+            "it can light again after midnight"
+        } else {
+            "`daily_limit` under [care] would keep to that"
+        };
+        Some(format!("the panel has had its {hours} hours for today; {then}"))
+    }
+
+    pub fn permit(&mut self, target: Target) -> Result<()> {
+        if let Some(note) = self.note().filter(|_| self.settings.daily_limit && target == Target::On) {
+            return Err(Error::invalid(note));
+        }
+        self.rationed = false;
+        Ok(())
+    }
+
+    pub fn picture_changed(&mut self, now: Time) {
+        (self.still_since, self.relief_until) = (now, None);
+    }
+
+    /// Whether a moving picture should stand in for the still one.
+    pub fn relieves(&self) -> bool {
+        self.relief_until.is_some()
+    }
+
+    /// Says what state the panel should go to, if any, and when to call again.
+    pub fn tend(&mut self, panel: &Panel) -> (Option<Target>, Option<Time>) {
+        let Some(figures) = self.figures else { return (None, None) };
+        let (now, lit) = (panel.now(), panel.state() == State::On);
+        self.lit_today += self.counted.map_or(Duration::ZERO, |counted| now.since(counted));
+        if std::mem::replace(&mut self.counted, lit.then_some(now)).is_none() || !lit {
+            self.picture_changed(now);
+        }
+        if now >= self.calendar_due {
+            self.calendar_due = now + CALENDAR;
+            self.turn_to(today());
+        }
+        let left = self.left_today().filter(|_| self.settings.daily_limit);
+        let wish = match left {
+            Some(Duration::ZERO) if panel.target() == Target::On => Some(Target::Off),
+            Some(left) if self.rationed && !left.is_zero() => Some(Target::On),
+            _ => None,
+        };
+        self.rationed = wish.map_or(self.rationed, |wish| wish == Target::Off);
+        let relief = (lit && self.settings.still_relief).then(|| self.relieve(figures, now));
+        (
+            wish,
+            [Some(self.calendar_due), left.filter(|_| lit).map(|left| now + left), relief].into_iter().flatten().min(),
+        )
+    }
+
+    fn turn_to(&mut self, day: NaiveDate) {
+        if std::mem::replace(&mut self.day, day) != day {
+            self.lit_today = Duration::ZERO;
+        }
+    }
+
+    /// Starts or ends the relief if that is due, and says when it next will be.
+    fn relieve(&mut self, figures: profile::Care, now: Time) -> Time {
+        if self.relief_until.is_some_and(|until| now >= until) {
+            self.picture_changed(now);
+        }
+        let stale = self.still_since + Duration::from_secs_f64(figures.still_s);
+        if self.relief_until.is_none() && now >= stale {
+            self.relief_until = Some(now + Duration::from_secs_f64(figures.moving_s));
+        }
+        self.relief_until.unwrap_or(stale)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use panel_drv::{Plan, sim::Sim};
+
+    fn public_display() -> Panel {
+        let plan = Plan::find("ld840eqd").unwrap();
+        Panel::new(plan.clone(), Sim::new(&plan).hardware()).unwrap()
+    }
+
+    #[test]
+    fn ten_seconds_of_relief_follow_five_minutes_of_light_on_one_picture() {
+        let mut panel = public_display();
+        let mut care = Care::new(&panel, (today(), Duration::ZERO));
+        care.settings.still_relief = true;
+        care.tend(&panel);
+        panel.on().unwrap();
+        let lit = panel.now();
+        let mut changes = Vec::new();
+        while changes.len() < 3 {
+            let (before, due) = (care.relieves(), care.tend(&panel).1.unwrap());
+            changes.extend((care.relieves() != before).then(|| (panel.now().ms_after(lit) / 100.0).round() / 10.0));
+            panel.hold(due.since(panel.now())).unwrap();
+        }
+        assert_eq!(changes, [300.0, 310.0, 610.0]);
+        care.picture_changed(panel.now());
+        assert!(!care.relieves());
+    }
+
+    #[test]
+    fn the_limit_puts_the_panel_off_and_the_next_day_lights_it() {
+        let mut panel = public_display();
+        let mut care = Care::new(&panel, (today(), Duration::from_secs(17 * 3600 + 58 * 60)));
+        care.settings.daily_limit = true;
+        panel.on().unwrap();
+        assert_eq!(care.tend(&panel).0, None);
+        panel.hold(Duration::from_secs(60)).unwrap();
+        assert_eq!(care.tend(&panel).0, Some(Target::Off));
+        panel.off().unwrap();
+        assert!(care.hours_today().unwrap() < 18.0 && care.permit(Target::On).is_err());
+        care.day = today().pred_opt().unwrap();
+        panel.hold(CALENDAR).unwrap();
+        assert_eq!((care.tend(&panel).0, care.hours_today()), (Some(Target::On), Some(0.0)));
+    }
+}
