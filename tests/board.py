@@ -1,0 +1,106 @@
+"""Runs a script on the virtual board, and reads the kernel's trace of it."""
+
+import json
+import re
+import subprocess
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+MODELS = ["lc320wxe", "lm250wq1", "lc420euf", "lc650eqd", "ld840eqd"]
+RECORD = re.compile(r" (\d+\.\d+): (\w+): (.*)")
+
+
+def panelctl(*arguments, code=0, **options):
+    done = subprocess.run(["panelctl", *map(str, arguments)], capture_output=True, text=True, check=False, **options)
+    assert code is None or done.returncode == code, done.stdout + done.stderr
+    return done.stdout
+
+
+def board_file(model, *edits, add=""):
+    """The text of tests/boards/MODEL.toml, with each (old, new) replaced and more added."""
+    text = (ROOT / f"tests/boards/{model}.toml").read_text()
+    for old, new in edits:
+        assert old in text, old
+        text = text.replace(old, new)
+    return f"{text}\n{add}\n"
+
+
+def compile_overlay(source, folder):
+    done = subprocess.run(
+        ["dtc", "-@", "-o", folder / "overlay.dtbo"], input=source, capture_output=True, text=True, check=True
+    )
+    assert done.stderr == ""
+    return folder / "overlay.dtbo"
+
+
+class Board:
+    def __init__(self, folder, config, script, overlay=None, flags=()):
+        """`config` is a model, or the text of a board file."""
+        folder.mkdir(parents=True)
+        self.out, self.config = folder / "out", folder / "panel.toml"
+        self.config.write_text(board_file(config) if config in MODELS else config)
+        (folder / "script").write_text(
+            f"source {ROOT}/tests/lib/guest.sh; export PANELCTL_CONFIG={self.config}\n{script}\n"
+        )
+        flags = [*flags, "-d", compile_overlay(overlay, folder)] if overlay else flags
+        command = [ROOT / "tests/virtual-board/run", "-t", "900", "-o", self.out, *flags, "bash", folder / "script"]
+        done = subprocess.run(command, capture_output=True, text=True, check=False, cwd=ROOT)
+        self.output = done.stdout + done.stderr
+        print(self.output)
+        assert done.returncode == 0, self.output[-2000:]
+        self.trace = self.out / "kernel.trace"
+        records = [(float(time) * 1e3, name, text) for time, name, text in RECORD.findall(self.trace.read_text())]
+        self.records = records
+        self.lines = {text.split()[1]: text.split()[2] for _, _, text in records if text.startswith("gpio_name:")}
+
+    def events(self, name):
+        return [(time, text) for time, event, text in self.records if event.startswith(name)]
+
+    def mark(self, name):
+        return next(time for time, text in self.events("tracing_mark_write") if text == f"mark {name}")
+
+    def changes(self):
+        """Each (time, name, level) at which an output or video changed."""
+        levels = {}
+        for time, event, text in self.records:
+            words = text.split()
+            if event == "gpio_value" and words[1] == "set":
+                name, level = self.lines.get(words[0], words[0]), int(words[2])
+            elif event == "gpio_release":
+                name, level = self.lines.get(str(512 + int(words[-1].removeprefix("line=")))), 0
+            elif event in ("video_on", "video_off"):
+                name, level = "VIDEO", int(event == "video_on")
+            else:
+                continue
+            if levels.get(name, 0) != level:
+                levels[name] = level
+                yield time, name, level
+
+    def edges(self, name, level):
+        return [time for time, *change in self.changes() if change == [name, level]]
+
+    def order(self, *names):
+        return " ".join(f"{'-+'[level]}{name}" for _, name, level in self.changes() if name in names)
+
+    def duties(self):
+        fields = [dict(word.split("=") for word in text.split()[1:]) for _, text in self.events("pwm_apply")]
+        return [100 * int(it["duty_cycle"]) / int(it["period"]) for it in fields]
+
+    def report(self):
+        return json.loads(panelctl("--json", "verify", self.config, self.trace, code=None))
+
+    def broken(self):
+        return [it["message"] for rule in self.report()["rules"] for it in rule["violations"]]
+
+    def assert_clean(self):
+        """The checker finds nothing in the kernel's trace, and everything ends off."""
+        assert self.broken() == []
+        assert self.report()["passed"] >= 3
+        last = {name: level for _, name, level in self.changes()}
+        assert [name for name, level in last.items() if level and name != "SIN"] == []
+        assert self.duties()[-1:] in ([], [0])
+
+    def assert_untouched(self):
+        moved = ("gpio_direction", "pwm_apply", "video_on", "spi_transfer", "i2c_", "smbus_")
+        late = [record for record in self.records if record[1].startswith(moved) and " in (" not in record[2]]
+        assert late == [] and list(self.changes()) == []
