@@ -1,0 +1,31 @@
+"""Runs the benchmarks. Start it through benches/run."""
+
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import on_board
+import reading
+import service
+from rows import Row, output
+
+
+def library(_: Path) -> Iterator[Row]:
+    for bench in ("pixels", "lateness"):
+        for line in output("cargo", "bench", "-q", "--locked", "-p", "panel-drv", "--bench", bench).splitlines():
+            name, ours, baseline, target = line.split("\t")
+            yield Row(name, float(ours), float(baseline), float(target))
+
+
+GROUPS = {"library": library, "service": service.measure, "verify": reading.measure, "board": on_board.measure}
+
+if unknown := set(sys.argv[1:]) - GROUPS.keys():
+    sys.exit(f"there is no group {', '.join(unknown)}; there are {', '.join(GROUPS)}")
+print("| What / baseline | Ours | Baseline | Ratio | At most | |\n|---|---|---|---|---|---|")
+with tempfile.TemporaryDirectory() as folder:
+    os.environ.update(PANELCTL_RUNTIME_DIR=folder, PANELCTL_STATE_DIR=folder)
+    for group in sys.argv[1:] or GROUPS:
+        for row in GROUPS[group](Path(folder)):
+            print(row, flush=True)
