@@ -52,6 +52,10 @@ fn session(metadata: &str, entries: &[(&str, &[u8])]) -> Vec<u8> {
 const SALEAE: &str = "Time [s],vlcd,Video,Bl_On\n0.000,0,0,0\n0.100,1,0,0\n0.150,1,1,0\n0.700,1,1,1\n3.500,1,1,0\n3.750,1,0,0\n3.900,0,0,0\n";
 const VCD: &str = "a title\n$timescale 1ms $end $scope module top $end $var wire 1 ! Channel 0 $end $var reg 1 \" video $end $var wire 4 % bus [3:0] $end
     $var wire 1 # dark $end $upscope $end $enddefinitions $end $dumpvars x! $end #0 0! 0\" 1# b1010 % #100 1! #150 b1 \" #700 0# #3500 1# #3750 z\" #3900 0!";
+/// VHDL's levels, also as codes, and SystemVerilog's kinds of variable and scope.
+const SIMULATED: &str = "$timescale 1 ms $end $attrbegin misc 02 STD_LOGIC $end $scope interface top $end $scope begin $end $var logic 1 U vlcd $end
+    $var bit 1 H video $end $var logic 1 - bl_on $end $var realtime 64 L now $end $var int 4 W count $end $upscope $end $upscope $end
+    $enddefinitions $end #0 UU WH -- bU-LH W #1 LU bL  H l- r-1e-3 L $comment before us $end #100 HU #150 bh H #700 H- #3500 0- #3750 LH #3900 ZU";
 const METADATA: &str =
     "[device 1]\ncapturefile=logic-1\nsamplerate=1 kHz\nunitsize=2\nprobe1=VLCD\nprobe2=VIDEO\nprobe10=BL_ON\n";
 
@@ -75,6 +79,8 @@ fn every_format_gives_the_same_figures() {
     for (capture, words) in [
         (SALEAE.into(), ""),
         (VCD.into(), "--map VLCD=channel~0,BL_ON=!top.dark"),
+        (VCD.replace("#3500 1#", "#3500 z#").into(), "--map VLCD=channel~0,BL_ON=!top.dark"),
+        (SIMULATED.into(), ""),
         (
             format!("; Channels (3/8): VLCD, VIDEO, BL_ON\n; Samplerate: 1 kHz\nlogic,logic,logic\n{rows}")
                 .into_bytes(),
@@ -266,8 +272,22 @@ fn packets_and_addresses_are_decoded() {
         let bits = (0..8).flat_map(|bit| {
             [0, 1].map(|clock| (20 + bit * 10 + u32::from(clock) * 5, [clock, address << 1 >> (7 - bit) & 1]))
         });
-        shell.write("i2c", two_wires(["scl", "sda"], [(0, [1, 1]), (10, [1, 0])].into_iter().chain(bits)));
-        assert_eq!(rule(&shell.json("verify lc650eqd i2c", code), "i2c_address")["count"], 1);
+        let driven = two_wires(["scl", "sda"], [(0, [1, 1]), (10, [1, 0])].into_iter().chain(bits));
+        for capture in [driven.replace(" 1!", " z!").replace(" 1\"", " z\""), driven] {
+            shell.write("i2c", capture);
+            assert_eq!(rule(&shell.json("verify lc650eqd i2c", code), "i2c_address")["count"], 1);
+        }
+    }
+}
+
+#[test]
+fn an_open_lockn_is_no_lock() {
+    let shell = Shell::new("");
+    for (lockn, code) in [('0', 0), ('1', 1), ('z', 1)] {
+        let wires = "$timescale 1 ms $end $var wire 1 ! VIDEO $end $var wire 1 + LOCKN $end $var wire 1 % BL_ON $end";
+        shell.write("capture", format!("{wires} $enddefinitions $end #0 0! 1+ 0% #100 1! {lockn}+ #900 1% #999"));
+        let report = shell.json("verify lc650eqd capture", code);
+        assert_eq!(report.to_string().contains("light came while LOCKN was high"), code == 1, "{report}");
     }
 }
 
@@ -308,6 +328,7 @@ fn bad_captures_are_refused_with_the_cause() {
         ("# tracer: nop\n".into(), "--map I2C=left", "no I2C bus"),
         ((wide("a").replacen("a", "time", 1) + &wide("0")).into(), "", "limit of 1024"),
         (VCD[..150].into(), "", "truncated"),
+        (VCD.replace("#700 0#", "#700 2#").into(), "", "damaged: unexpected character at start of command at line 3"),
         (VCD.replace("$timescale 1ms $end", "").into(), "", "$timescale"),
         (format!("{VCD} $comment {}", "x".repeat(3 << 20)).into(), "", "over the limit"),
         (format!("{SALEAE}{}", "1".repeat(3 << 20)).into(), "", "over the limit"),

@@ -45,6 +45,11 @@ impl Role {
         names().find(|known| plain(known.0) == plain(name)).map(|known| known.1)
     }
 
+    /// I2C and the panel's outputs are open drain. Everything else is pulled to off.
+    pub fn is_pulled_up(self) -> bool {
+        matches!(self, Self::Scl | Self::Sda) || matches!(self, Self::Signal(signal) if signal.is_input())
+    }
+
     /// Two channels cannot both have this.
     fn slot(self) -> Self {
         if matches!(self, Self::De | Self::Vsync) { Self::Signal(Signal::Video) } else { self }

@@ -151,9 +151,17 @@ impl Decoder {
         self.inputs.get(channel).is_some_and(Option::is_some)
     }
 
-    /// The level at which a channel's signal is off, and so the one that its pull resistor gives it.
-    pub fn off_level(&self, channel: usize) -> bool {
-        self.inputs.get(channel).and_then(Option::as_ref).is_some_and(|input| input.inverted)
+    /// The level that a channel's pull resistor gives it.
+    pub fn rest_level(&self, channel: usize) -> bool {
+        self.inputs
+            .get(channel)
+            .and_then(Option::as_ref)
+            .is_some_and(|input| input.role.is_pulled_up() != input.inverted)
+    }
+
+    /// Nothing drives the channel now.
+    pub fn release(&mut self, channel: usize) {
+        self.bit(channel, self.rest_level(channel));
     }
 
     /// Moves on to a time. Values that follow belong to it.

@@ -168,7 +168,7 @@ pub fn read(path: &Path, options: &Options<'_>, start: Start<'_>) -> Result<Deco
         if first {
             // A line that is first seen being switched on was off before.
             for (index, (_, first)) in found.lines.values().enumerate() {
-                let off = decoder.off_level(index);
+                let off = decoder.rest_level(index);
                 first.filter(|first| *first == [!off, true]).inspect(|_| decoder.bit(index, off));
             }
             found.video.into_iter().for_each(|on| decoder.event(Change::Level(Signal::Video, on)));
@@ -179,9 +179,7 @@ pub fn read(path: &Path, options: &Options<'_>, start: Start<'_>) -> Result<Deco
                 driven.extend(set.then_some(line));
                 decoder.bit(channel(line), high);
             }
-            Some(Item::Released(line)) if driven.remove(&line) => {
-                decoder.bit(channel(line), decoder.off_level(channel(line)))
-            }
+            Some(Item::Released(line)) if driven.remove(&line) => decoder.release(channel(line)),
             Some(Item::Video(on)) => decoder.event(Change::Level(Signal::Video, on)),
             Some(Item::Pwm(name, hz, duty)) if pwm.as_deref() == Some(name) => {
                 let percent = duty.map_or(0.0, |duty| if pwm_inverted { 100.0 - duty } else { duty });

@@ -1,11 +1,14 @@
 //! Value change dumps: ours, sigrok's and a simulator's.
 
+mod dialect;
+
 use super::decoder::Decoder;
 use super::{BUFFER_BYTES, Layout, MAX_LINE_BYTES, Start, Stop, open_text, sample_rate, unreadable};
 use crate::report::{I2C_VARIABLE, REFRESH_VARIABLE};
+use dialect::{FourLevels, plain_header};
 use panel_drv::Error;
 use panel_drv::trace::Change;
-use std::io::{BufReader, Cursor, Read};
+use std::io::{self, BufReader, Cursor, Read};
 use std::path::Path;
 use vcd::{Command, IdCode, Parser, Value};
 
@@ -15,28 +18,28 @@ pub fn recognises(head: &str) -> bool {
     ["$enddefinitions", "$timescale", "$var "].iter().any(|keyword| head.contains(keyword))
 }
 
-/// Tools write a channel's name with its spaces, and a title above the header; the parser takes neither.
-fn tidy(header: &str) -> String {
-    let mut parts = header[header.find('$').unwrap_or(0)..].split("$var");
-    let mut tidy = parts.next().unwrap_or_default().to_string();
-    for part in parts {
-        let (declaration, rest) = part.split_once("$end").unwrap_or((part, ""));
-        let words: Vec<&str> = declaration.split_whitespace().collect();
-        let (kind, name) = words.split_at(words.len().min(3));
-        tidy += &format!("$var {} {} $end{rest}", kind.join(" "), name.join("_").replace(['[', ']'], ""));
+/// Rewriting the levels costs time on every byte, so it is done only for a file that fails without it.
+pub fn read(path: &Path, start: Start<'_>) -> Result<Decoder, Stop> {
+    if let Ok(decoder) = pass(path, start, |changes| changes)? {
+        return Ok(decoder);
     }
-    tidy
+    pass(path, start, |changes| Box::new(FourLevels::new(changes)))?
+        .map_err(|error| Error::invalid(format!("the VCD is damaged: {error}")).into())
 }
 
-pub fn read(path: &Path, start: Start<'_>) -> Result<Decoder, Stop> {
+type Changes = Box<dyn Read>;
+
+/// The inner error is the parser's, on a value change.
+fn pass(path: &Path, start: Start<'_>, rewrite: fn(Changes) -> Changes) -> Result<io::Result<Decoder>, Stop> {
     let mut text = open_text(path)?;
-    let head = super::lines::head(&mut text, HEADER_END)?;
+    let mut head = super::lines::head(&mut text, HEADER_END)?;
     let end = memchr::memmem::find(&head, HEADER_END);
     let end = end.ok_or_else(|| {
         Error::invalid(format!("the VCD's header is truncated, or over the limit of {MAX_LINE_BYTES} bytes"))
     })?;
     let header = String::from_utf8_lossy(&head[..end]).into_owned();
-    let whole = Cursor::new([tidy(&header).as_bytes(), &head[end..]].concat()).chain(text).chain(&b"\n"[..]);
+    let changes = Cursor::new(head.split_off(end)).chain(text).chain(&b"\n"[..]);
+    let whole = Cursor::new(plain_header(&header)).chain(rewrite(Box::new(changes)));
     // The limit is renewed after each command, so that an endless comment cannot fill the memory.
     let allowance = (MAX_LINE_BYTES + BUFFER_BYTES) as u64;
     let mut parser = Parser::new(BufReader::with_capacity(BUFFER_BYTES, whole.take(allowance)));
@@ -78,9 +81,11 @@ pub fn read(path: &Path, start: Start<'_>) -> Result<Decoder, Stop> {
     let (tick, mut decoder) = (layout.tick, start(layout)?);
     let used: Vec<(IdCode, usize)> = codes.into_iter().zip(0..).filter(|(_, channel)| decoder.uses(*channel)).collect();
     let channel = |code: IdCode| used.iter().find(|used| used.0 == code).map_or(usize::MAX, |used| used.1);
-    // A pin that nothing drives rests at its pull, which is off; an unknown one stays as it was.
-    let bit = |decoder: &mut Decoder, code, value| {
-        (value != Value::X).then(|| decoder.bit(channel(code), value == Value::V1))
+    let bit = |decoder: &mut Decoder, code, value| match value {
+        Value::V0 | Value::V1 => decoder.bit(channel(code), value == Value::V1),
+        Value::Z => decoder.release(channel(code)),
+        // The last known level stands.
+        Value::X => {}
     };
     loop {
         parser.reader().get_mut().set_limit(allowance);
@@ -88,7 +93,7 @@ pub fn read(path: &Path, start: Start<'_>) -> Result<Decoder, Stop> {
             Some(Ok(Command::Timestamp(time))) => {
                 decoder.at(time as f64 * tick).map_err(|stop| stop.on_line(parser.line()))?
             }
-            Some(Ok(Command::ChangeScalar(code, value))) => _ = bit(&mut decoder, code, value),
+            Some(Ok(Command::ChangeScalar(code, value))) => bit(&mut decoder, code, value),
             Some(Ok(Command::ChangeVector(code, values))) => {
                 _ = values.iter().last().map(|value| bit(&mut decoder, code, value))
             }
@@ -101,13 +106,8 @@ pub fn read(path: &Path, start: Start<'_>) -> Result<Decoder, Stop> {
             _ if parser.reader().get_ref().limit() == 0 => {
                 return Err(Error::invalid(format!("a command is over the limit of {MAX_LINE_BYTES} bytes")).into());
             }
-            Some(Err(error)) => {
-                return Err(Error::invalid(format!(
-                    "the VCD is damaged, or has a level other than 0, 1, x and z: {error}"
-                ))
-                .into());
-            }
-            None => return Ok(decoder),
+            Some(Err(error)) => return Ok(Err(error)),
+            None => return Ok(Ok(decoder)),
         }
     }
 }
