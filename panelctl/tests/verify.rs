@@ -82,6 +82,13 @@ fn every_format_gives_the_same_figures() {
         (VCD.replace("#3500 1#", "#3500 z#").into(), "--map VLCD=channel~0,BL_ON=!top.dark"),
         (SIMULATED.into(), ""),
         (
+            sampled("TIME,VLCD,VIDEO,,TIME,BL_ON", 1.0, |ms| {
+                format!("{},{},,{},{}", high(0, ms), high(1, ms), ms / 1e3, high(2, ms))
+            })
+            .into(),
+            "",
+        ),
+        (
             format!("; Channels (3/8): VLCD, VIDEO, BL_ON\n; Samplerate: 1 kHz\nlogic,logic,logic\n{rows}")
                 .into_bytes(),
             "",
@@ -324,7 +331,7 @@ fn bad_captures_are_refused_with_the_cause() {
         ("VLCD,VIDEO\n0,1\n".into(), "", "--sample-rate"),
         ("Index,VLCD\n0,1\n5,0\n".into(), "", "`Index` seems to count samples"),
         ("Time,VLCD\n1,1\n2,1\n3,0\n4,0\n5,0\n".into(), "", "`Time` seems to count samples"),
-        ("Time[s],VLCD,Time[s],VIDEO\n0,1,0,0\n".into(), "", "its own column of times"),
+        ("Time[s],VLCD,Time[s],VIDEO\n0,1,0,0\n1,0,2,1\n".into(), "", "line 3: the columns of times disagree"),
         ("# tracer: nop\n".into(), "--map I2C=left", "no I2C bus"),
         ((wide("a").replacen("a", "time", 1) + &wide("0")).into(), "", "limit of 1024"),
         (VCD[..150].into(), "", "truncated"),

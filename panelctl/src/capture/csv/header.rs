@@ -18,6 +18,8 @@ pub struct Header {
     pub width: usize,
     pub headed: usize,
     pub times: Times,
+    /// The columns that hold them, which must agree.
+    pub time_columns: Vec<usize>,
     /// Each channel's name, column, and volts a unit.
     pub channels: Vec<(String, usize, f64)>,
     pub period: Option<f64>,
@@ -59,6 +61,7 @@ impl Header {
             width: 5,
             headed: 5,
             times: Times::Column(3, 1e9, 0.0),
+            time_columns: vec![3],
             period: Some(Figures::default().read(setting("sampleinterval")?).ok()? * 1e9),
             channels: vec![(setting("source").map_or("CH1".into(), String::clone), 4, 1.0)],
             tick: 0.0,
@@ -96,11 +99,9 @@ impl Header {
         };
         let (steady, tick) = pace(&sample, times);
         let headed = if headings.setting("increment").is_some() { width } else { headings.names.len() };
-        let channels = (0..headed)
-            .filter(|column| !matches!(times, Times::Column(time, ..) if time == *column))
-            .map(channel)
-            .collect();
+        let time_columns = times.columns(&headings, width);
+        let channels = (0..headed).filter(|column| !time_columns.contains(column)).map(channel).collect();
         let period = options.sample_rate.or(stated).map(|rate| 1e9 / rate).or(steady);
-        Ok(Self { delimiter, first_line: first as u64 + 1, width, headed, times, channels, period, tick })
+        Ok(Self { delimiter, first_line: first as u64 + 1, width, headed, times, time_columns, channels, period, tick })
     }
 }

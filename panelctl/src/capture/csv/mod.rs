@@ -17,6 +17,8 @@ enum Column {
     Unused,
     /// With the nanoseconds in a unit, and at its zero.
     Time(f64, f64),
+    /// The times again, for a later channel.
+    SameTime(f64, f64),
     /// With the volts in a unit.
     Channel(usize, f64),
 }
@@ -50,6 +52,7 @@ pub fn read(path: &Path, head: &str, options: &Options<'_>, start: Start<'_>) ->
         columns[*column] = Column::Channel(channel, *scale);
     }
     if let Times::Column(column, unit, zero) = header.times {
+        header.time_columns.iter().for_each(|column| columns[*column] = Column::SameTime(unit, zero));
         columns[column] = Column::Time(unit, zero);
     }
     let mut reader = Reader {
@@ -130,8 +133,16 @@ impl Reader {
                 }
                 (Column::Unused, _) => {}
                 // No sample: the last value stands.
-                (Column::Channel(..), Some(cell)) if cell.trim_ascii().is_empty() => {}
+                (Column::Channel(..) | Column::SameTime(..), Some(cell)) if cell.trim_ascii().is_empty() => {}
                 (Column::Time(unit, zero), Some(cell)) => time = zero + self.figure(cell)? * unit,
+                (Column::SameTime(unit, zero), Some(cell)) => {
+                    if zero + self.figure(cell)? * unit != time {
+                        return Err(Error::invalid(
+                            "the columns of times disagree; export the channels with one column for all",
+                        )
+                        .into());
+                    }
+                }
                 (Column::Channel(channel, scale), Some(cell)) => {
                     let value = self.figure(cell)? * scale;
                     self.values.push((channel, value));

@@ -39,9 +39,6 @@ impl Times {
         let name = |column: usize| plain(split(column).0);
         let time = (0..width)
             .find(|column| TIME_NAMES.contains(&name(*column).as_str()) || nanoseconds_in(split(*column).0).is_some());
-        if time.is_some_and(|time| (time + 1..width).any(|other| name(other) == name(time))) {
-            return Err(Error::invalid("each channel has its own column of times; export them with one for all"));
-        }
         let count = (0..width).find(|column| time.is_none() && COUNT_NAMES.contains(&name(*column).as_str()));
         // With its comments left out, sigrok's `Time` has no known unit. It shows itself by starting at one whole step.
         let step = time
@@ -66,6 +63,13 @@ impl Times {
                 return Err(Error::invalid("there is no column of times; name one `time`, or give --sample-rate"));
             }
         })
+    }
+
+    /// The columns that hold times: the one in use, and any that repeat it for a later channel.
+    pub fn columns(self, headings: &Headings, width: usize) -> Vec<usize> {
+        let Self::Column(time, ..) = self else { return Vec::new() };
+        let name = |column: usize| plain(headings.split(column).0);
+        (time..width).filter(|column| name(*column) == name(time)).collect()
     }
 }
 
