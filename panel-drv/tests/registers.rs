@@ -6,7 +6,7 @@ use common::*;
 use panel_drv::i2c::Address;
 use panel_drv::sim::Failure;
 use panel_drv::trace::Change;
-use panel_drv::{Cause, Duty, Plan, Signal};
+use panel_drv::{Cause, Duty, Plan, Signal, Target};
 
 const PARTS: &str = r#"
 [i2c]
@@ -25,6 +25,11 @@ registers.state = { index = 0x0104, fields.ready = { bit = 0 } }
 address = 0x2d
 registers.current = { index = 1 }
 "#;
+
+fn read(rig: &Rig, name: &str) -> u32 {
+    let registers = rig.panel.registers().unwrap();
+    registers.read(&registers.map().find(name).unwrap()).unwrap()
+}
 
 #[test]
 fn no_spelling_reaches_the_modules_addresses() {
@@ -91,8 +96,7 @@ fn enables_options_and_brightness_work_from_registers() {
     rig.panel.set_option("mapping", "mstar").unwrap();
     rig.panel.set_brightness(Duty::clamped(40.0));
     rig.panel.on().unwrap();
-    let registers = rig.panel.registers().unwrap();
-    assert_eq!(registers.read(&registers.map().find("led.current").unwrap()), Ok(102));
+    assert_eq!(read(&rig, "led.current"), 102);
     assert!(rig.sim.is_high(Signal::LvdsSel) && rig.sim.is_high(Signal::Vlcd));
     rig.panel.off().unwrap();
     rig.assert_clean();
@@ -144,9 +148,52 @@ fn steps_are_replayed_and_a_poll_times_out() {
 }
 
 #[test]
+fn a_reversed_power_down_lights_with_every_step_in_force() {
+    let steps = r#"[i2c.parts.driver]
+address = 0x2e
+supply = "vbl"
+registers.limit = { index = 1 }
+[[i2c.steps]]
+when = "after-vlcd"
+write = "led.current"
+value = 1
+[[i2c.steps]]
+when = "after-video"
+write = "driver.limit"
+value = 77
+[[i2c.steps]]
+when = "before-vlcd-off"
+write = "led.current"
+value = 0"#;
+    let mut rig = Rig::new(plan("lc420euf", "", &format!("{PARTS}{steps}")));
+    for pause in (0..400).step_by(25) {
+        rig.panel.request(Target::Off);
+        rig.run(ms(pause));
+        rig.panel.on().unwrap();
+        assert_eq!(["led.current", "driver.limit"].map(|name| read(&rig, name)), [1, 77], "after {pause} ms");
+    }
+    rig.assert_clean();
+    let only_vbl = board("lc420euf", "BL_ON = \"external\"\nPWM = \"open\"", &format!("{PARTS}{steps}"));
+    assert_says(Plan::parse(&only_vbl, "b").unwrap_err(), &["only switch"]);
+}
+
+#[test]
+fn a_poll_that_follows_an_interrupted_one_gets_its_whole_time() {
+    let poll =
+        |when| format!("[[i2c.steps]]\nwhen = \"{when}\"\nwait = \"io.polarity.p7\"\nvalue = 1\ntimeout_ms = 500\n");
+    let mut rig = Rig::new(plan("lc320wxe", "", &format!("{PARTS}{}{}", poll("after-vlcd"), poll("before-vlcd-off"))));
+    rig.panel.request(Target::On);
+    rig.run(ms(1400));
+    assert!(rig.sim.is_high(Signal::Vlcd));
+    let asked = rig.panel.now().as_nanos() as f64 / 1e6;
+    assert_says(rig.panel.off().unwrap_err(), &["within 500ms"]);
+    assert!(rig.last(Signal::Vlcd, false) - asked >= 500.0);
+}
+
+#[test]
 fn a_nack_in_mid_sequence_is_a_named_fault_and_an_ordered_power_down() {
     let mut rig = Rig::new(plan("lc420euf", "BIT_SEL = { register = \"io.output.p1\" }", PARTS));
-    rig.panel.request(panel_drv::Target::On);
+    rig.panel.request(Target::On);
     rig.run(ms(1010));
     rig.sim.fail(Failure::I2cNack, true);
     assert_says(rig.panel.settle().unwrap_err(), &["BIT_SEL", "NACK", "0x20"]);

@@ -60,6 +60,10 @@ pub(super) fn resolve(
         }
         let unpowered = step.field.supply == Rail::Vbl && (!profile.has_driver() || step.when != Moment::AfterVideo);
         ensure(!unpowered, &key, "a part on VBL can be reached only after-video, and only beside a built-in driver")?;
+        let ours = |signal| wires.get(&signal).is_some_and(Wire::is_ours);
+        let with_light = ours(Signal::Vbl) && !ours(Signal::BlOn) && !ours(Signal::Pwm);
+        let message = "VBL is the only switch of the light here, so a part on it has no power when the steps run";
+        ensure(step.field.supply != Rail::Vbl || !with_light, &key, message)?;
         steps.push(step);
         fit_deadline(profile, &steps, spec.when, &key)?;
     }

@@ -110,7 +110,8 @@ pub(crate) struct Sequencer {
     /// The steps that have yet to run, and when the next may.
     steps_due: Vec<usize>,
     step_at: Time,
-    polling_since: Option<Time>,
+    /// The step that is polling, and since when.
+    polling: Option<(usize, Time)>,
 }
 
 impl Sequencer {
@@ -133,7 +134,7 @@ impl Sequencer {
             stuck: Vec::new(),
             steps_due: Vec::new(),
             step_at: Time::LONG_AGO,
-            polling_since: None,
+            polling: None,
         }
     }
 
@@ -217,17 +218,16 @@ impl Sequencer {
         match (stage, on) {
             (Stage::Vlcd, true) => {
                 self.steps_due = (0..self.waits.steps.len()).collect();
-                (self.step_at, self.polling_since) = (Time::LONG_AGO, None);
+                (self.step_at, self.polling) = (Time::LONG_AGO, None);
             }
             (Stage::Vlcd, false) => self.steps_due.clear(),
             (Stage::Options, true) => self.stale = false,
             (Stage::Video, true) => {
                 self.quality = Quality::Unmeasured;
-                self.steps_due.extend(self.waits.steps_of(Moment::AfterVideo));
-                self.steps_due.sort_unstable();
-                self.steps_due.dedup();
-                self.polling_since = None;
+                self.replay_after_video();
             }
+            // A part on VBL has forgotten what it was told.
+            (Stage::Vbl, true) if !self.waits.vbl_is_lamp => self.replay_after_video(),
             (Stage::Video, false) if was_on => self.video_lost(),
             // With the enable stuck, these are what make it dark.
             (Stage::Pwm | Stage::Vbl, false) if self.stuck.contains(&Stage::Light) => {
@@ -235,6 +235,13 @@ impl Sequencer {
             }
             _ => {}
         }
+    }
+
+    fn replay_after_video(&mut self) {
+        self.steps_due.extend(self.waits.steps_of(Moment::AfterVideo));
+        self.steps_due.sort_unstable();
+        self.steps_due.dedup();
+        self.polling = None;
     }
 
     /// A switch failed, so the output may be either way. One that should have come on is switched off in its
@@ -262,13 +269,15 @@ impl Sequencer {
     /// A register step ran. `met` is false for a poll that has not yet found its value.
     pub fn stepped(&mut self, index: usize, met: bool, at: Time) -> Option<Fault> {
         let step = &self.waits.steps[index];
-        let began = *self.polling_since.get_or_insert(at);
+        // A part that has been shut down is started again only by a whole power-up.
+        self.recycle |= step.when == Moment::BeforeVlcdOff;
+        let began = self.polling.filter(|(polling, _)| *polling == index).map_or(at, |(_, since)| since);
         let timeout = step.timeout.unwrap_or_default();
         if !met && at < began + timeout {
-            self.step_at = at + POLL;
+            (self.step_at, self.polling) = (at + POLL, Some((index, began)));
             return None;
         }
-        (self.step_at, self.polling_since) = (at + step.delay, None);
+        (self.step_at, self.polling) = (at + step.delay, None);
         self.steps_due.retain(|due| *due != index);
         let message = || format!("{} did not become {:#X} within {timeout:?}", step.field.name, step.value);
         (!met).then(|| Fault::new(Cause::I2c, message()))
