@@ -87,3 +87,14 @@ words! {
         Vbl = "vbl",
     }
 }
+
+impl Rail {
+    /// The signal that switches it.
+    pub fn enable(self) -> Option<Signal> {
+        match self {
+            Self::Always => None,
+            Self::Vlcd => Some(Signal::Vlcd),
+            Self::Vbl => Some(Signal::Vbl),
+        }
+    }
+}

@@ -201,3 +201,58 @@ fn a_nack_in_mid_sequence_is_a_named_fault_and_an_ordered_power_down() {
     assert!(!rig.sim.is_high(Signal::Vlcd));
     rig.assert_clean();
 }
+
+#[test]
+fn off_fails_for_as_long_as_an_output_stays_on() {
+    let signals = "VLCD = { register = \"io.output.p0\" }\nBL_ON = { register = \"io.output.p1\" }";
+    for pause in [50, 1000] {
+        let mut rig = Rig::new(plan("lc420euf", signals, PARTS));
+        rig.panel.on().unwrap();
+        rig.sim.fail(Failure::I2cNack, true);
+        rig.panel.request(Target::Off);
+        rig.run(ms(pause));
+        for _ in 0..2 {
+            assert_says(rig.panel.off().unwrap_err(), &["NACK"]);
+        }
+        rig.sim.fail(Failure::I2cNack, false);
+        rig.panel.off().unwrap();
+        assert!(rig.last(Signal::BlOn, false) <= rig.last(Signal::Vlcd, false));
+    }
+}
+
+/// LC420EUF with an option pin, the enable and the brightness in parts on this rail.
+fn on_a_rail(rail: &str) -> Rig {
+    let parts = PARTS.replace("0x20", "0x20\nsupply = \"vlcd\"").replace("0x2d", &format!("0x2d\nsupply = \"{rail}\""));
+    let signals = "BIT_SEL = { register = \"io.output.p0\" }\nBL_ON = { register = \"led.run.on\" }\nPWM = { register = \"led.current\" }";
+    let mut rig =
+        Rig::new(plan("lc420euf", signals, &(parts + "registers.run = { index = 2, fields.on = { bit = 0 } }")));
+    rig.panel.on().unwrap();
+    rig
+}
+
+#[test]
+fn a_pin_that_lost_its_supply_is_no_longer_stuck() {
+    for (rail, by_request) in [("vlcd", true), ("vbl", true), ("vlcd", false), ("vbl", false)] {
+        let mut rig = on_a_rail(rail);
+        rig.panel.set_retries(1);
+        rig.panel.request(Target::On);
+        rig.sim.fail(Failure::I2cNack, true);
+        rig.panel.set_brightness(Duty::clamped(50.0));
+        rig.run(ms(500));
+        assert_eq!(rig.panel.status().fault.unwrap().cause, Cause::I2c);
+        rig.sim.fail(Failure::I2cNack, false);
+        if by_request { rig.panel.on() } else { rig.panel.settle() }.unwrap();
+        assert_eq!([Signal::Vlcd, Signal::BitSel, Signal::BlOn].map(|signal| rig.edges(signal, true).len()), [2; 3]);
+    }
+}
+
+#[test]
+fn leftovers_in_a_part_on_a_rail_go_off_before_it() {
+    for rail in ["vlcd", "vbl"] {
+        let mut rig = on_a_rail(rail);
+        rig.restart();
+        rig.panel.off().unwrap();
+        assert_says(rig.panel.status().notes.join(""), &["BL_ON", "PWM", "BIT_SEL"]);
+        rig.assert_clean();
+    }
+}

@@ -5,7 +5,7 @@ mod common;
 use common::*;
 use panel_drv::Signal::{BlOn, Vbl, Video, Vlcd};
 use panel_drv::sim::Failure;
-use panel_drv::{Cause, Duty, ErrorKind, Memory, Mode, Panel, Signal, State, Target, Time};
+use panel_drv::{Cause, Duty, ErrorKind, Memory, Mode, Signal, State, Target, Time};
 use std::time::Duration;
 
 fn percent(value: f64) -> Duty {
@@ -186,16 +186,22 @@ fn a_stuck_enable_or_a_lost_display_does_not_stop_the_power_down() {
 fn leftovers_go_off_in_order_and_get_the_off_time() {
     for model in MODELS {
         let mut rig = lit(model);
-        let mut hardware = rig.sim.hardware();
-        hardware.screen = None;
-        let heir = Panel::new(rig.panel.plan().clone(), hardware).unwrap();
-        std::mem::forget(std::mem::replace(&mut rig.panel, heir));
+        rig.restart();
         rig.panel.recall(Memory { off_since: Some(Time::ZERO), deep_dimming_owed: None });
         rig.panel.on().unwrap();
         assert_eq!(rig.edges(Vlcd, true).len(), 2);
         assert_says(rig.panel.status().notes.join(""), &["found on", "VLCD", "PWM", "video"]);
         rig.assert_clean();
     }
+}
+
+#[test]
+fn leftovers_beside_an_external_vlcd_go_off_in_order() {
+    let mut rig = Rig::new(plan("lc420euf", "VLCD = \"external\"", ""));
+    rig.panel.on().unwrap();
+    rig.restart();
+    rig.panel.off().unwrap();
+    assert_near(rig.last(Video, false) - rig.last(BlOn, false), 200.0);
 }
 
 #[test]

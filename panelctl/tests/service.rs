@@ -167,6 +167,17 @@ fn a_fault_is_named_in_status_and_watch() {
 }
 
 #[test]
+fn off_and_stop_fail_while_an_output_is_stuck() {
+    let shell = Shell::serving("lc420euf");
+    shell.expect("on", 0, &[]);
+    shell.expect("inject enable-stuck", 0, &[]);
+    for command in ["off", "off", "stop"] {
+        shell.expect(command, 3, &["BL_ON"]);
+    }
+    assert_eq!(shell.json("status", 0)["running"], false);
+}
+
+#[test]
 fn either_process_may_die() {
     for (victim, how, code) in [(0, SIGTERM, Some(0)), (0, SIGKILL, None), (1, SIGKILL, Some(3))] {
         let mut shell = Shell::serving("lc320wxe");

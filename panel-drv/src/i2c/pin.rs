@@ -34,10 +34,17 @@ impl RegisterPin {
         }
     }
 
+    /// Whether its part has power only when one of the panel's rails does.
+    pub fn is_on_a_rail(&self) -> bool {
+        self.field.supply != Rail::Always
+    }
+
+    /// A part on a rail is left alone, since that may be off.
     fn found_on(&self) -> Result<bool> {
-        if self.field.supply != Rail::Always {
-            return Ok(false);
-        }
+        if self.is_on_a_rail() { Ok(false) } else { self.is_on() }
+    }
+
+    pub fn is_on(&self) -> Result<bool> {
         let driven = match self.field.direction() {
             Some((direction, output)) => self.registers.read(&direction)? == output,
             None => true,
@@ -47,7 +54,7 @@ impl RegisterPin {
 
     fn hold(&self) -> Result<bool> {
         let on = self.found_on()?;
-        if !on && self.field.supply == Rail::Always {
+        if !on && !self.is_on_a_rail() {
             self.put(0)?;
         }
         Ok(on)

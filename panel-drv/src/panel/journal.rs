@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicI64, Ordering::SeqCst};
 const SWITCHING: i64 = i64::MIN;
 const LENT: usize = 6;
 
-/// One word for each stage, its time doubled plus one if it is on; then one for whether the display is lent.
+/// One word for each stage, its time doubled plus one if it may be on; then one for whether the display is lent.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Journal(pub &'static [AtomicI64; 7]);
 
@@ -27,8 +27,8 @@ impl Panel {
     pub(crate) fn write_journal(&self) {
         let Some(journal) = self.journal else { return };
         for stage in Stage::ALL {
-            let held = self.sequencer.held(stage);
-            journal.0[stage as usize].store(held.since.as_nanos() << 1 | i64::from(held.on), SeqCst);
+            let (since, on) = (self.sequencer.held(stage).since, self.sequencer.may_be_on(stage));
+            journal.0[stage as usize].store(since.as_nanos() << 1 | i64::from(on), SeqCst);
         }
         journal.lent(self.sequencer.source == Source::Guest);
     }

@@ -1,6 +1,7 @@
 //! The driver: it asks the sequencer what to do, does it, and tells it what the hardware says.
 
 mod journal;
+mod opening;
 mod sensing;
 mod status;
 mod switching;
@@ -65,7 +66,7 @@ impl Panel {
         let registers = hardware.i2c.take().map(|bus| Registers::new(bus, &plan, recorder.clone()));
         let zones =
             hardware.spi.take().zip(plan.zones()).map(|(spi, zones)| ZonePort::new(spi, zones, recorder.clone()));
-        switching::complete(&plan, &mut hardware, registers.as_ref(), zones.is_some())?;
+        opening::complete(&plan, &mut hardware, registers.as_ref(), zones.is_some())?;
         let setting = plan.setting().clone();
         let now = hardware.clock.now();
         let source = if plan.video_owner() == VideoOwner::Program { Source::Program } else { Source::Ours };
@@ -150,10 +151,10 @@ impl Panel {
         }
     }
 
-    /// Asks for a state. This clears any fault and restores the retries.
+    /// Asks for a state. This clears any fault, restores the retries, and tries again any output that would not
+    /// switch off.
     pub fn request(&mut self, target: Target) {
-        self.sequencer.target = target;
-        self.sequencer.hold_until.get_or_insert(Time::LONG_AGO);
+        self.sequencer.request(target);
         self.health.forget();
         (self.fault, self.retries_left, self.requested_at) = (None, self.retries, self.now());
     }

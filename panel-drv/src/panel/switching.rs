@@ -1,11 +1,9 @@
 //! Carries out the sequencer's actions on the hardware, and records each edge.
 
 use super::Panel;
-use crate::hal::Hardware;
-use crate::i2c::{RegisterPin, Registers};
-use crate::sequencer::{Action, Held, Quality, Source, Stage};
+use crate::sequencer::{Action, Quality, Stage};
 use crate::trace::Change;
-use crate::{Cause, Error, Fault, Plan, Rail, Result, Signal, Time, Wire};
+use crate::{Cause, Error, Fault, Rail, Result, Signal, Time, Wire};
 use std::time::Duration;
 
 /// How often an output that will not switch off is tried, before the sequence goes on without it.
@@ -20,82 +18,7 @@ pub(super) struct Pwm {
     pub hz: Option<f64>,
 }
 
-/// Adds the pins that live in registers, drops what the plan does not use, and refuses hardware that lacks the rest.
-pub(super) fn complete(plan: &Plan, hardware: &mut Hardware, registers: Option<&Registers>, spi: bool) -> Result<()> {
-    for (signal, wire) in plan.wires() {
-        match registers.and_then(|registers| RegisterPin::of(wire, registers)) {
-            Some(pin) if signal == Signal::Pwm => hardware.dimmer = Some(Box::new(pin)),
-            Some(pin) => drop(hardware.outputs.insert(signal, Box::new(pin))),
-            None => {}
-        }
-    }
-    hardware.outputs.retain(|signal, _| plan.controls(*signal));
-    hardware.inputs.retain(|signal, _| plan.controls(*signal));
-    let present = |signal: &Signal| match signal {
-        Signal::Video => hardware.video.is_some(),
-        Signal::Pwm => hardware.dimmer.is_some(),
-        Signal::Sclk | Signal::Sin => spi,
-        _ if signal.is_input() => hardware.inputs.contains_key(signal),
-        _ => hardware.outputs.contains_key(signal),
-    };
-    let signals =
-        Signal::ALL.iter().filter(|signal| plan.controls(**signal) && !present(signal)).map(|signal| signal.name());
-    let others = [
-        (plan.has_i2c() && registers.is_none(), "an I2C bus"),
-        (plan.file.temperature.is_some() && hardware.thermometer.is_none(), "a thermometer"),
-    ];
-    let missing: Vec<_> =
-        signals.chain(others.into_iter().filter_map(|(missing, what)| missing.then_some(what))).collect();
-    if missing.is_empty() {
-        return Ok(());
-    }
-    Err(Error::invalid(format!("the plan uses {}, which the hardware lacks", missing.join(", "))))
-}
-
-fn stage_of(signal: Signal) -> Stage {
-    match signal {
-        Signal::Vlcd => Stage::Vlcd,
-        Signal::Vbl => Stage::Vbl,
-        Signal::BlOn => Stage::Light,
-        _ => Stage::Options,
-    }
-}
-
 impl Panel {
-    /// Starts to drive every pin, and tells the sequencer of any that an earlier owner left on.
-    pub(super) fn take_over(&mut self) -> Result<()> {
-        self.check_devices().map_err(|fault| Error::hardware(fault.message))?;
-        let ours = self.sequencer.source == Source::Ours;
-        let scan = self.hardware.video.as_mut().filter(|_| ours).map(|video| video.observe()).transpose()?.flatten();
-        let mut left_on = Vec::new();
-        for (signal, output) in self.hardware.outputs.iter_mut().rev() {
-            let on = output.take_over().map_err(|error| error.about(signal))?;
-            self.levels.insert(*signal, on);
-            left_on.extend(on.then(|| (signal.name(), stage_of(*signal))));
-        }
-        if self.hardware.dimmer.as_mut().map(|dimmer| dimmer.take_over()).transpose()? == Some(true) {
-            left_on.push(("PWM", self.dimmer_stage()));
-        }
-        left_on.extend(scan.map(|_| ("video", Stage::Video)));
-        self.levels.extend(self.hardware.video.as_ref().map(|_| (Signal::Video, scan.is_some())));
-
-        let now = self.now();
-        let powered = left_on.iter().any(|(_, stage)| *stage == Stage::Vlcd);
-        for stage in [Stage::Vlcd].into_iter().chain([Stage::Light, Stage::Video].into_iter().filter(|_| powered)) {
-            self.sequencer.adopt(stage, Held { on: false, since: now });
-        }
-        for (_, stage) in &left_on {
-            self.sequencer.adopt(*stage, Held { on: true, since: now });
-        }
-        self.sequencer.vbl_pin_high = true;
-        self.watch.begin(scan.map(|scan| scan.mode), now);
-        if !left_on.is_empty() {
-            let what = crate::words::list(left_on.iter().map(|(name, _)| name));
-            self.hardware.notes.push(format!("found on at the start, and switched off in order: {what}"));
-        }
-        Ok(())
-    }
-
     pub(super) fn perform(&mut self, action: Action) {
         let result = match action {
             Action::Set(stage, on) => self.perform_switch(stage, on),
@@ -141,7 +64,7 @@ impl Panel {
     }
 
     /// Where no enable is ours, the dimmer is what makes light.
-    fn dimmer_stage(&self) -> Stage {
+    pub(super) fn dimmer_stage(&self) -> Stage {
         if self.plan.light_switch() == Some(Signal::Pwm) { Stage::Light } else { Stage::Pwm }
     }
 
@@ -159,8 +82,11 @@ impl Panel {
     }
 
     fn set_pin(&mut self, signal: Signal, on: bool) -> Result<(), Fault> {
+        let already = !on && self.lacks_supply(signal);
         let Some(output) = self.hardware.outputs.get_mut(&signal) else { return Ok(()) };
-        output.set(on).map_err(|error| self.wire_fault(signal, error))?;
+        if !already {
+            output.set(on).map_err(|error| self.wire_fault(signal, error))?;
+        }
         self.saw(signal, on);
         Ok(())
     }
@@ -189,7 +115,7 @@ impl Panel {
 
     /// Writes the governor's duty, or 0, and says when that may next change.
     fn set_dimmer(&mut self, live: bool, even_if_same: bool) -> Result<Option<Time>, Fault> {
-        let now = self.now();
+        let (now, already) = (self.now(), !live && self.lacks_supply(Signal::Pwm));
         let Some(dimmer) = &mut self.hardware.dimmer else { return Ok(None) };
         let mode = self.watch.mode.unwrap_or(self.setting.mode);
         let keeps_period = self.pwm.step > 0 && !self.pwm.period.is_zero();
@@ -198,7 +124,9 @@ impl Panel {
         let step = if live { self.governor.step_for(ruling.duty, steps) } else { 0 };
         if even_if_same || step != self.pwm.step {
             let hz = dimmer.sets_period().then(|| 1.0 / period.as_secs_f64());
-            dimmer.set(period, step).map_err(|error| self.wire_fault(Signal::Pwm, error))?;
+            if !already {
+                dimmer.set(period, step).map_err(|error| self.wire_fault(Signal::Pwm, error))?;
+            }
             let percent = f64::from(step) * 100.0 / f64::from(steps.max(1));
             if (step > 0) != (self.pwm.step > 0) {
                 log::debug!("PWM {}", if step > 0 { "high" } else { "low" });
@@ -240,6 +168,12 @@ impl Panel {
             log::debug!("{signal} {}", if high { "high" } else { "low" });
             self.recorder.record(Change::Level(signal, high));
         }
+    }
+
+    /// Whether the signal lives in a part that we have switched off. It is then off too, and the part cannot answer.
+    pub(super) fn lacks_supply(&self, signal: Signal) -> bool {
+        let Some(Wire::Register { field, .. }) = self.plan.wire(signal) else { return false };
+        field.supply.enable().is_some_and(|enable| self.levels.get(&enable) == Some(&false))
     }
 
     fn in_register(&self, signal: Signal) -> bool {

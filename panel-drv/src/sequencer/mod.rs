@@ -107,6 +107,8 @@ pub(crate) struct Sequencer {
     abandon_video: bool,
     /// Outputs that would not switch off. They are tried again before the next power-up.
     stuck: Vec<Stage>,
+    /// They are also to be tried as soon as the rest is off.
+    retry_stuck: bool,
     /// The steps that have yet to run, and when the next may.
     steps_due: Vec<usize>,
     step_at: Time,
@@ -132,6 +134,7 @@ impl Sequencer {
             recycle: false,
             abandon_video: false,
             stuck: Vec::new(),
+            retry_stuck: false,
             steps_due: Vec::new(),
             step_at: Time::LONG_AGO,
             polling: None,
@@ -157,6 +160,18 @@ impl Sequencer {
         if stage == Stage::Vlcd {
             self.steps_due = self.waits.steps_of(Moment::BeforeVlcdOff).filter(|_| held.on).collect();
         }
+    }
+
+    /// Asks for a state, and for another try at any output that would not switch off.
+    pub fn request(&mut self, target: Target) {
+        self.target = target;
+        self.hold_until.get_or_insert(Time::LONG_AGO);
+        self.retry_stuck = !self.stuck.is_empty();
+    }
+
+    /// Whether an output is on, or would not switch off.
+    pub fn may_be_on(&self, stage: Stage) -> bool {
+        self.is_on(stage) || self.stuck.contains(&stage)
     }
 
     /// Whether nothing that we can switch is on.
@@ -197,6 +212,11 @@ impl Sequencer {
     pub fn next(&mut self, now: Time) -> Next {
         if self.is_off() {
             (self.recycle, self.abandon_video) = (false, false);
+            if std::mem::take(&mut self.retry_stuck) {
+                std::mem::take(&mut self.stuck)
+                    .into_iter()
+                    .for_each(|stage| self.adopt(stage, Held { on: true, since: now }));
+            }
         }
         let alarms = self.alarms().into_iter().map(|(at, fault)| (at, Next::Fail(fault)));
         let actions = self.down().into_iter().chain(self.up()).flatten().map(|(at, action)| (at, Next::Do(action)));

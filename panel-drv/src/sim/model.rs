@@ -153,11 +153,7 @@ impl Model {
         if !self.put(signal, high) {
             return;
         }
-        let lost = match (signal, high) {
-            (Signal::Vlcd, false) => Some(Rail::Vlcd),
-            (Signal::Vbl, false) => Some(Rail::Vbl),
-            _ => None,
-        };
+        let lost = Rail::ALL.iter().copied().find(|rail| !high && rail.enable() == Some(signal));
         if lost == Some(Rail::Vbl) {
             self.packet.clear();
         }
@@ -173,6 +169,9 @@ impl Model {
         }
         if self.is_lit() && self.mode.is_none() {
             self.complain("the backlight shines on a panel with no video".into());
+        }
+        if lost.is_some() {
+            self.follow_registers();
         }
     }
 
@@ -218,15 +217,14 @@ impl Model {
         setting
     }
 
+    fn powers(&self, field: &Field) -> bool {
+        field.supply.enable().is_none_or(|enable| self.is_high(enable))
+    }
+
     /// Whether a part at this address would answer.
     pub fn answers(&self, address: Address) -> bool {
         let map = self.plan.registers();
-        let powered =
-            map.fields().iter().find(|field| field.address == address).is_none_or(|field| match field.supply {
-                Rail::Always => true,
-                Rail::Vlcd => self.is_high(Signal::Vlcd),
-                Rail::Vbl => self.is_high(Signal::Vbl),
-            });
+        let powered = map.fields().iter().find(|field| field.address == address).is_none_or(|field| self.powers(field));
         powered && !self.failing(Failure::I2cNack) && map.parts().any(|part| part.1 == address)
     }
 
@@ -241,15 +239,19 @@ impl Model {
         (field.decode(&self.register(field.address, field.index)) & field.mask()) >> field.shift
     }
 
-    /// Stores a register, and moves the pins that hang on it. A pin that is not an output rests at its pull: off.
     pub fn write_register(&mut self, address: Address, index: u16, data: &[u8]) {
         self.registers.insert((address, index), data.to_vec());
+        self.follow_registers();
+    }
+
+    /// Moves the pins that hang on registers. One that is not an output, or has no supply, rests at its pull: off.
+    fn follow_registers(&mut self) {
         let plan = self.plan.clone();
         for (signal, wire) in plan.wires() {
             let Wire::Register { field, active_low } = wire else { continue };
             let driven = field.direction().is_none_or(|(direction, output)| self.field(&direction) == output);
             let value = if *active_low { field.max() - self.field(field) } else { self.field(field) };
-            let value = if driven && self.answers(field.address) { value } else { 0 };
+            let value = if driven && self.powers(field) { value } else { 0 };
             match signal {
                 Signal::Pwm => self.set_pwm(None, f64::from(value) * 100.0 / f64::from(field.max())),
                 _ => self.set(signal, value != 0),

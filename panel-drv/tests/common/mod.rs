@@ -57,6 +57,14 @@ impl Rig {
         Self { panel: Panel::new(plan, hardware).unwrap(), sim, events: Vec::new() }
     }
 
+    /// A new driver takes over, as after a crash that left every output as it was.
+    pub fn restart(&mut self) {
+        let mut hardware = self.sim.hardware();
+        hardware.screen = None;
+        let heir = Panel::new(self.panel.plan().clone(), hardware).unwrap();
+        std::mem::forget(std::mem::replace(&mut self.panel, heir));
+    }
+
     /// Runs the panel for a while, whatever happens.
     pub fn run(&mut self, time: Duration) {
         let end = self.panel.now() + time;

@@ -56,10 +56,7 @@ pub struct Decoder {
 }
 
 fn supply(role: Role) -> Option<panel_drv::Rail> {
-    [(Signal::Vlcd, panel_drv::Rail::Vlcd), (Signal::Vbl, panel_drv::Rail::Vbl)]
-        .into_iter()
-        .find(|it| role == Role::Signal(it.0))
-        .map(|it| it.1)
+    panel_drv::Rail::ALL.iter().copied().find(|rail| rail.enable().map(Role::Signal) == Some(role))
 }
 
 fn rails(inputs: &mut [Option<Input>]) -> impl Iterator<Item = &mut Rail> {

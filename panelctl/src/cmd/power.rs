@@ -36,7 +36,7 @@ pub fn off(global: &Global) -> Result<ExitCode> {
     if instance.sim.is_none() {
         let service = Service::open(&instance, instance.plan()?, false)?;
         service.notes().iter().for_each(|note| log::warn!("{note}"));
-        service.run_for(|_| Ok(()))?;
+        service.run_for(|shared| shared.connect()?.ask(&Request::Off {}))?;
     }
     status::stopped(global, &instance)
 }
@@ -46,8 +46,8 @@ pub fn stop(global: &Global) -> Result<ExitCode> {
     let Some(mut client) = Client::find(&instance)? else {
         return if instance.was_killed() { off(global) } else { status::stopped(global, &instance) };
     };
-    let last = client.ask(&Request::Stop {})?;
+    let last = client.ask(&Request::Stop {});
     client.wait_for_end();
-    let last = ServiceStatus { running: false, pids: Vec::new(), socket: None, ..last };
+    let last = ServiceStatus { running: false, pids: Vec::new(), socket: None, ..last? };
     output::either(global.json, &last, || format!("{} is off, and its service has ended", last.panel.panel))
 }

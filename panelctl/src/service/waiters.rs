@@ -41,7 +41,10 @@ impl Waiters {
         let outcome = panel.outcome();
         self.answer(|awaited| {
             let result = match awaited {
-                _ if ended => Ok(()),
+                _ if ended => outcome
+                    .clone()
+                    .unwrap_or(Ok(()))
+                    .map_err(|error| error.about("the service ends, but its power-down failed")),
                 Awaited::Turn => Ok(()),
                 Awaited::State(_) | Awaited::Option(..) => outcome.clone()?,
                 Awaited::Fade => (!snapshot.status.brightness.fading).then_some(Ok(()))?,
