@@ -153,6 +153,21 @@ fn the_latest_request_wins_and_the_loser_is_told() {
 }
 
 #[test]
+fn a_loan_ends_when_the_lender_goes_or_stops_the_service() {
+    let mut shell = Shell::new("--sim lc420euf --sim-speed 5");
+    shell.serve();
+    shell.expect("on", 0, &[]);
+    let lend = || {
+        let mut lender = shell.connect();
+        assert_eq!(lender.ask(r#"{"command": "lend"}"#)["result"]["display_lent"], true);
+        lender
+    };
+    lend().send(r#"{"command": "brightness", "percent": 1, "fade_ms": 3600000}"#);
+    shell.until(|status| status["display_lent"] == false && status["brightness"]["fading"] == true);
+    assert_eq!(lend().ask(r#"{"command": "stop"}"#)["result"]["state"], "off");
+}
+
+#[test]
 fn a_fault_is_named_in_status_and_watch() {
     let shell = Shell::serving("lc420euf");
     shell.expect("on", 0, &[]);

@@ -3,11 +3,12 @@
 use super::engine::Job;
 use super::{Shared, lock, modified, spawn};
 use crate::protocol::{MAX_CLIENTS, MAX_REQUEST_BYTES, Message, Request, VERSION};
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::socket::{getsockopt, sockopt::PeerCredentials};
 use panel_drv::{Error, Result};
 use serde_json::{Value, json};
 use std::io::{self, BufRead, BufReader, Read, Write};
-use std::os::unix::net::UnixStream;
+use std::os::{fd::AsFd, unix::net::UnixStream};
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -91,7 +92,7 @@ pub fn admit(shared: &Arc<Shared>, stream: UnixStream) {
         if !connection.watching || connection.derailed {
             connection.writer.hang_up();
         }
-        connection.linger();
+        connection.hangs_up(PollTimeout::NONE);
         shared.submit(Job::Gone(id));
     };
     spawn("client", serve).ok();
@@ -125,11 +126,9 @@ impl Connection {
         )
     }
 
-    /// Waits until both halves are closed.
-    fn linger(&self) {
-        use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
-        let mut hang_up = [PollFd::new(std::os::fd::AsFd::as_fd(self.reader.get_ref()), PollFlags::empty())];
-        poll(&mut hang_up, PollTimeout::NONE).ok();
+    /// Whether both halves are closed within this time.
+    pub fn hangs_up(&self, within: PollTimeout) -> bool {
+        poll(&mut [PollFd::new(self.reader.get_ref().as_fd(), PollFlags::empty())], within) == Ok(1)
     }
 }
 

@@ -264,6 +264,8 @@ impl Engine {
             }
             Order::Look => {}
             Order::Stop => {
+                // The end waits for the display, and this client can send nothing more until then.
+                self.release(client);
                 self.end(&format!("`stop` from {who}"), Ok(()));
                 return Ok(Awaited::End);
             }

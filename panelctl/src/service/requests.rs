@@ -8,15 +8,19 @@ use super::offers::{
 use super::painter::{self, Content};
 use super::{dimming::Dimming, spawn};
 use crate::protocol::{Message, PixelFormat, Request};
+use nix::poll::PollTimeout;
 use panel_drv::i2c::{Field, Registers};
 use panel_drv::sim::Sim;
 use panel_drv::{Error, Result, Target};
 use serde_json::{Value, json};
-use std::sync::{Arc, mpsc};
+use std::sync::Arc;
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
 /// The events that a watcher may fall behind by.
 const BACKLOG: usize = 256;
+/// How often a client that waits is looked at, so that what it holds is freed if it has gone.
+const HANG_UP_PERIOD: Duration = Duration::from_millis(100);
 const LONGEST_FADE_MS: f64 = 3_600_000.0;
 
 pub fn ending<E>(_: E) -> Error {
@@ -95,8 +99,12 @@ impl Connection {
     fn order(&self, order: Order) -> Result<Value> {
         let (reply, answer) = mpsc::sync_channel(1);
         self.shared.submit(Job::Order { order, client: self.id, who: self.who.clone(), reply });
-        let snapshot = answer.recv().map_err(ending)??;
-        Ok(json!(self.shared.status(&snapshot)))
+        loop {
+            match answer.recv_timeout(HANG_UP_PERIOD) {
+                Err(RecvTimeoutError::Timeout) if !self.hangs_up(PollTimeout::ZERO) => {}
+                answer => return Ok(json!(self.shared.status(&*answer.map_err(ending)??))),
+            }
+        }
     }
 
     fn watch(&mut self) -> Result<Value> {
