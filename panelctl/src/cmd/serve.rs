@@ -35,7 +35,10 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
         output::line(json!(Message { warning: notes, ..reply })).ok();
         std::env::set_current_dir("/").ok();
     }
-    let (service, instance, light) = opened?;
+    let (mut service, instance, light) = opened?;
+    if light {
+        service.expect_light();
+    }
     service.notes().iter().for_each(|note| log::warn!("{note}"));
     log::info!("serving {}", instance.name);
 

@@ -68,8 +68,17 @@ impl Care {
         Some(format!("the panel has had its {hours} hours for today; {then}"))
     }
 
+    fn refusal(&self) -> Option<String> {
+        self.note().filter(|_| self.settings.daily_limit)
+    }
+
+    /// The panel is meant to be lit from the start, so if today's hours are used up, the next day lights it.
+    pub fn expect_light(&mut self) {
+        self.rationed = self.refusal().is_some();
+    }
+
     pub fn permit(&mut self, target: Target) -> Result<()> {
-        if let Some(note) = self.note().filter(|_| self.settings.daily_limit && target == Target::On) {
+        if let Some(note) = self.refusal().filter(|_| target == Target::On) {
             return Err(Error::invalid(note));
         }
         self.rationed = false;
@@ -173,5 +182,20 @@ mod tests {
         care.day = today().pred_opt().unwrap();
         panel.hold(CALENDAR).unwrap();
         assert_eq!((care.tend(&panel).0, care.hours_today()), (Some(Target::On), Some(0.0)));
+    }
+
+    #[test]
+    fn a_start_after_the_limit_lights_on_the_next_day_only_if_it_was_to() {
+        for expected in [false, true] {
+            let mut panel = public_display();
+            let mut care = Care::new(&panel, (today().pred_opt().unwrap(), Duration::from_secs(18 * 3600)));
+            care.settings.daily_limit = true;
+            if expected {
+                care.expect_light();
+            }
+            assert!(care.permit(Target::On).is_err());
+            panel.hold(CALENDAR).unwrap();
+            assert_eq!(care.tend(&panel).0, expected.then_some(Target::On));
+        }
     }
 }

@@ -71,7 +71,7 @@ pub struct Engine {
     shared: Arc<Shared>,
     jobs: Receiver<Job>,
     store: Store,
-    care: Care,
+    pub care: Care,
     /// What the painter was last told of the relief for a still picture.
     relieved: bool,
     waiters: Waiters,

@@ -202,6 +202,11 @@ impl Service {
         Ok(Self { shared, engine, threads, listener, _claim: claim })
     }
 
+    /// Says that the first request will be `on`, and that it stands if the daily limit refuses it.
+    pub fn expect_light(&mut self) {
+        self.engine.care.expect_light();
+    }
+
     pub fn notes(&self) -> Vec<String> {
         self.shared.snapshot().status.notes.clone()
     }
