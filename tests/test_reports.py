@@ -81,6 +81,17 @@ def test_what_sigrok_writes_gives_the_same_verdicts(tmp_path, own_folders, form)
         ]
 
 
+@pytest.mark.parametrize("rate", [400_000, 24_000_000])
+@pytest.mark.parametrize("form", ["csv:time=true:dedup=true", "csv:time=true:dedup=true:label=channel"])
+def test_a_sample_period_that_sigrok_rounds_gives_true_times(tmp_path, rate, form):
+    (tmp_path / "raw").write_bytes(b"".join(bytes([level]) * (rate // 25) for level in (0, 1, 3)))
+    read = ["-i", tmp_path / "raw", "-I", f"binary:numchannels=2:samplerate={rate}"]
+    subprocess.run(["sigrok-cli", *read, "-o", tmp_path / "all.sr"], check=True)
+    subprocess.run(["sigrok-cli", "-i", tmp_path / "all.sr", "-O", form, "-o", tmp_path / "capture"], check=True)
+    report = json.loads(panelctl("--json", "verify", "lm250wq1", tmp_path / "capture", "--map", "VLCD=0,VIDEO=1"))
+    assert next(it for it in report["rules"] if it["id"] == "vlcd_to_video")["measured"] == pytest.approx(40)
+
+
 def test_the_manuals_commands_run(tmp_path, own_folders, monkeypatch):
     """Runs each `sh` block of the manual. Blocks that need a board or root are marked `shell`."""
     monkeypatch.setenv("PANELCTL_SIM_SPEED", "10")

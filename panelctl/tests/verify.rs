@@ -133,6 +133,24 @@ fn every_format_gives_the_same_figures() {
 }
 
 #[test]
+fn sigroks_rounded_period_is_put_right() {
+    // At 400 kHz it counts 2 us for each sample of 2.5, from the first one on.
+    for (headings, step, start) in [
+        ("microseconds,logic,logic,logic", 2.0, 1.0),
+        ("Time,VLCD,VIDEO,BL_ON", 2.0, 1.0),
+        ("microseconds,logic,logic,logic", 2.5, 0.0),
+    ] {
+        let row = |ms: f64| format!("{},{}\n", (ms * 400.0 + start) * step, levels(ms));
+        let rows = [0.0, 100.0, 150.0, 700.0, 3500.0, 3750.0, 3900.0].map(row).concat();
+        assert_good(&judge(
+            format!("; Channels (3/8): VLCD, VIDEO, BL_ON\n; Samplerate: 400 kHz\n{headings}\n{rows}"),
+            "",
+            0,
+        ));
+    }
+}
+
+#[test]
 fn files_as_people_save_them() {
     resaved(SALEAE).into_iter().for_each(|capture| assert_good(&judge(capture, "", 0)));
     assert_good(&judge(SALEAE.replace("[s]", "(ms)").replace('.', ""), "", 0));

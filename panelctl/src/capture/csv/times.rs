@@ -51,7 +51,9 @@ impl Times {
                 Self::Column(column, step * 1e9, headings.setting("start").unwrap_or(0.0) * 1e9)
             }
             (Some(column), ..) if count.is_none() && step.is_none() => {
-                Self::Column(column, time_unit(split(column), stated)?, 0.0)
+                let unit = time_unit(split(column), stated)?;
+                let times = sample.iter().map(|row| row[column]);
+                Self::Column(column, unit * stated.map_or(1.0, |rate| sigrok_stretch(1e9 / rate / unit, times)), 0.0)
             }
             (Some(column), _, Some(rate)) => Self::Column(column, 1e9 / rate / step.unwrap_or(1.0), 0.0),
             (Some(column), _, None) => {
@@ -78,13 +80,19 @@ fn time_unit((name, unit): (&str, Option<&str>), sigrok_rate: Option<f64>) -> Re
         (Some(unit), _) => {
             nanoseconds_in(unit).ok_or_else(|| Error::invalid(format!("the time is in `{unit}`; use s, ms, us or ns")))
         }
-        // sigrok counts in the largest of s, ms, us and ns that a sample fills, with the period rounded down.
+        // sigrok counts in the largest of s, ms, us and ns that a sample fills.
         (None, Some(rate)) if nanoseconds_in(name).is_none() => {
-            let scale = [1.0, 1e3, 1e6, 1e9].into_iter().find(|scale| *scale >= rate).unwrap_or(1e12);
-            Ok(1e9 / rate / (scale / rate).floor())
+            Ok(1e9 / [1.0, 1e3, 1e6, 1e9].into_iter().find(|scale| *scale >= rate).unwrap_or(1e12))
         }
         (None, _) => Ok(nanoseconds_in(name).unwrap_or(1e9)),
     }
+}
+
+/// What its times must be multiplied by. libsigrok 0.5 rounds the period down to a whole unit, and adds that up from
+/// one step on: at 400 kHz every time is a fifth short.
+fn sigrok_stretch(period: f64, mut times: impl Iterator<Item = f64>) -> f64 {
+    let step = period.floor();
+    if step >= 1.0 && times.all(|time| time > 0.0 && time % step == 0.0) { period / step } else { 1.0 }
 }
 
 /// The sample period, if the rows come at one; and the largest power of ten that all of their times are multiples of.
