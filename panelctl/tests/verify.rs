@@ -81,6 +81,13 @@ fn every_format_gives_the_same_figures() {
         (VCD.into(), "--map VLCD=channel~0,BL_ON=!top.dark"),
         (VCD.replace("#3500 1#", "#3500 z#").into(), "--map VLCD=channel~0,BL_ON=!top.dark"),
         (SIMULATED.into(), ""),
+        (format!("# {SALEAE}").into(), ""),
+        (format!("# {}", SALEAE.replace(" [s]", "").replace(',', " ")).into(), ""),
+        (SALEAE.replace(",1", ",True").replace(",0", ",False").into(), ""),
+        (
+            sampled("time,v(vlcd),V(video),v(n7)", 1.0, levels).replace(',', "   ").replace('\n', " \n ").into(),
+            "--map BL_ON=v(n7)",
+        ),
         (
             sampled("TIME,VLCD,VIDEO,,TIME,BL_ON", 1.0, |ms| {
                 format!("{},{},,{},{}", high(0, ms), high(1, ms), ms / 1e3, high(2, ms))
@@ -347,6 +354,7 @@ fn bad_captures_are_refused_with_the_cause() {
         (SALEAE.into(), "--map PWM=D7", "no channel `D7`; there are: vlcd, Video, Bl_On"),
         (SALEAE.replace("Video", "VLCD").into(), "", "could be any of"),
         ("VLCD,VIDEO\n0,1\n".into(), "", "--sample-rate"),
+        (SALEAE.replace(',', " ").into(), "", "each heading must be one word"),
         ("Index,VLCD\n0,1\n5,0\n".into(), "", "`Index` seems to count samples"),
         ("Time,VLCD\n1,1\n2,1\n3,0\n4,0\n5,0\n".into(), "", "`Time` seems to count samples"),
         ("Time[s],VLCD,Time[s],VIDEO\n0,1,0,0\n1,0,2,1\n".into(), "", "line 3: the columns of times disagree"),

@@ -1,8 +1,8 @@
 //! Finds a CSV capture's first row of figures, and works out its columns from what stands above.
 
 use super::headings::{Headings, comment};
-use super::is_comment;
 use super::times::{Times, pace};
+use super::{is_comment, sample};
 use crate::capture::{Options, sample_rate};
 use crate::sheet::{self, DELIMITERS, Figures, plain};
 use panel_drv::{Error, Result};
@@ -12,6 +12,8 @@ const SAMPLE_ROWS: usize = 500;
 
 pub struct Header {
     pub delimiter: u8,
+    /// Runs of spaces stand for the delimiter; see [`tabbed`].
+    pub spaced: bool,
     /// The line of the first figures, from 1.
     pub first_line: u64,
     /// The fields that every row has, and those that have a heading. The rest may hold remarks.
@@ -20,21 +22,37 @@ pub struct Header {
     pub times: Times,
     /// The columns that hold them, which must agree.
     pub time_columns: Vec<usize>,
-    /// Each channel's name, column, and volts a unit.
-    pub channels: Vec<(String, usize, f64)>,
+    /// Each channel's names, column, and volts a unit.
+    pub channels: Vec<(Vec<String>, usize, f64)>,
     pub period: Option<f64>,
     pub tick: f64,
 }
 
 /// A row of data, up to its last figure. It starts with a figure; text among the figures counts as 0 here.
 fn figures(line: &str, delimiter: u8) -> Option<Vec<f64>> {
-    let cells: Vec<Option<f64>> =
-        sheet::fields(line, delimiter).iter().map(|cell| Figures::default().read(cell).ok()).collect();
+    let cells: Vec<Option<f64>> = sheet::fields(line, delimiter)
+        .iter()
+        .map(|cell| sample(&mut Figures::default(), cell.as_bytes()).ok())
+        .collect();
     let count = cells.iter().flatten().count();
     let alone = cells.len() == 1 && (!line.contains([',', ';', '\t']) || delimiter == b',');
     let row = &cells[..=cells.iter().rposition(Option::is_some)?];
     (row[0].is_some() && (count > 1 || alone) && !is_comment(line.as_bytes()))
         .then(|| row.iter().map(|value| value.unwrap_or(0.0)).collect())
+}
+
+/// A line of columns that are set apart by spaces, with tabs in their place.
+pub fn tabbed(line: &str) -> String {
+    line.split_whitespace().collect::<Vec<_>>().join("\t")
+}
+
+/// The index, delimiter and width of the first row of data.
+fn first_row(lines: &[&str]) -> Option<(usize, u8, usize)> {
+    lines.iter().enumerate().find_map(|(index, line)| {
+        let (delimiter, values) =
+            DELIMITERS.into_iter().find_map(|delimiter| Some((delimiter, figures(line, delimiter)?)))?;
+        (values.len() > 1 || comment(&lines[..index], "channels").is_some()).then_some((index, delimiter, values.len()))
+    })
 }
 
 /// Why no row was found: the first cell that looks as if it was meant for a figure.
@@ -57,13 +75,14 @@ impl Header {
         let setting = |name| rows.iter().find(|row| row.len() == 5 && plain(&row[0]) == name).map(|row| &row[1]);
         Some(Self {
             delimiter: b',',
+            spaced: false,
             first_line: 1,
             width: 5,
             headed: 5,
             times: Times::Column(3, 1e9, 0.0),
             time_columns: vec![3],
             period: Some(Figures::default().read(setting("sampleinterval")?).ok()? * 1e9),
-            channels: vec![(setting("source").map_or("CH1".into(), String::clone), 4, 1.0)],
+            channels: vec![(vec![setting("source").map_or("CH1".into(), String::clone)], 4, 1.0)],
             tick: 0.0,
         })
     }
@@ -73,35 +92,57 @@ impl Header {
         if let Some(header) = Self::beside_settings(&lines) {
             return Ok(header);
         }
-        let data = |(index, line): (usize, &&str)| {
-            let (delimiter, values) =
-                DELIMITERS.into_iter().find_map(|delimiter| Some((delimiter, figures(line, delimiter)?)))?;
-            (values.len() > 1 || comment(&lines[..index], "channels").is_some()).then_some((
-                index,
-                delimiter,
-                values.len(),
-            ))
-        };
-        let (first, delimiter, width) = lines.iter().enumerate().find_map(data).ok_or_else(|| no_figures(&lines))?;
+        if let Some(first) = first_row(&lines) {
+            return Self::over(&lines, first, options);
+        }
+        let with_tabs: Vec<String> = lines.iter().map(|line| tabbed(line)).collect();
+        let with_tabs: Vec<&str> = with_tabs.iter().map(String::as_str).collect();
+        // A figure and its unit are not two columns.
+        let first = first_row(&with_tabs).filter(|(first, _, width)| {
+            sheet::fields(with_tabs[*first], b'\t').len() == *width && !lines[*first].contains([',', ';'])
+        });
+        let header = Self::over(&with_tabs, first.ok_or_else(|| no_figures(&lines))?, options)?;
+        if header.headed != header.width {
+            return Err(Error::invalid("the columns are set apart by spaces, so each heading must be one word"));
+        }
+        Ok(Self { spaced: true, ..header })
+    }
+
+    fn over(lines: &[&str], (first, delimiter, width): (usize, u8, usize), options: &Options<'_>) -> Result<Self> {
         let above = &lines[..first];
         let headings = Headings::read(above, delimiter, width)?;
-        let sample: Vec<Vec<f64>> = lines[first..]
+        let rows: Vec<Vec<f64>> = lines[first..]
             .iter()
             .take(SAMPLE_ROWS)
             .filter_map(|line| figures(line, delimiter))
             .filter(|row| row.len() == width)
             .collect();
         let stated = comment(above, "samplerate").and_then(|rate| sample_rate(rate).ok());
-        let times = Times::find(&headings, width, &sample, [options.sample_rate, stated])?;
+        let times = Times::find(&headings, width, &rows, [options.sample_rate, stated])?;
         let channel = |column| {
             let (name, unit) = headings.split(column);
-            (name.to_string(), column, if unit.is_some_and(|unit| plain(unit) == "mv") { 1e-3 } else { 1.0 })
+            (
+                vec![name.to_string(), headings.names[column].clone()],
+                column,
+                if unit.is_some_and(|unit| plain(unit) == "mv") { 1e-3 } else { 1.0 },
+            )
         };
-        let (steady, tick) = pace(&sample, times);
+        let (steady, tick) = pace(&rows, times);
         let headed = if headings.setting("increment").is_some() { width } else { headings.names.len() };
         let time_columns = times.columns(&headings, width);
         let channels = (0..headed).filter(|column| !time_columns.contains(column)).map(channel).collect();
         let period = options.sample_rate.or(stated).map(|rate| 1e9 / rate).or(steady);
-        Ok(Self { delimiter, first_line: first as u64 + 1, width, headed, times, time_columns, channels, period, tick })
+        Ok(Self {
+            delimiter,
+            spaced: false,
+            first_line: first as u64 + 1,
+            width,
+            headed,
+            times,
+            time_columns,
+            channels,
+            period,
+            tick,
+        })
     }
 }

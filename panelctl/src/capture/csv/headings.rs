@@ -40,7 +40,11 @@ impl Headings {
         let listed = comment(above, "channels").map(|names| {
             names.split([',', ';', '\t']).map(|name| name.trim_matches(['"', ' ']).to_string()).collect::<Vec<_>>()
         });
-        let names = match (rows.next(), listed) {
+        // NumPy writes its header as a comment.
+        let commented = above.last().filter(|_| listed.is_none()).and_then(|line| line.strip_prefix('#'));
+        let commented =
+            commented.map(|line| sheet::fields(line.trim_start(), delimiter)).filter(|row| row.len() == width);
+        let names = match (rows.next().or(commented), listed) {
             (Some(row), _)
                 if row.len() >= width && !row[..width].iter().all(|cell| is_unit(cell) || plain(cell) == "time") =>
             {
@@ -70,7 +74,11 @@ impl Headings {
 
     /// A column's name, and its unit: after the name, or under it.
     pub fn split(&self, column: usize) -> (&str, Option<&str>) {
-        let (name, unit) = name_and_unit(&self.names[column]);
+        let (name, unit) = match name_and_unit(&self.names[column]) {
+            // SPICE's name for a node's voltage.
+            ("v" | "V", Some(node)) if !is_unit(node) => (node, None),
+            named => named,
+        };
         let suffixed = name.rsplit_once(['_', ' ', '/']).filter(|(_, unit)| {
             unit.len() <= 3 && (nanoseconds_in(unit).is_some() || matches!(plain(unit).as_str(), "v" | "mv"))
         });

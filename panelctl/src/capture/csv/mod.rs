@@ -7,7 +7,7 @@ mod times;
 use super::decoder::Decoder;
 use super::{Layout, Options, Start, Stop, for_lines, open_text};
 use crate::sheet::{self, Figures};
-use header::Header;
+use header::{Header, tabbed};
 use panel_drv::{Error, Result};
 use std::path::Path;
 use times::Times;
@@ -41,9 +41,18 @@ fn is_comment(line: &[u8]) -> bool {
     matches!(line, [b';' | b'#', ..]) && !ERRORS.iter().any(|error| line.starts_with(error.as_bytes()))
 }
 
+/// A figure, or a level as pandas and spreadsheets write it.
+fn sample(figures: &mut Figures, cell: &[u8]) -> Result<f64> {
+    match cell {
+        b"0" | b"False" | b"FALSE" | b"false" => Ok(0.0),
+        b"1" | b"True" | b"TRUE" | b"true" => Ok(1.0),
+        _ => figures.read(&String::from_utf8_lossy(cell)).map_err(Error::invalid),
+    }
+}
+
 pub fn read(path: &Path, head: &str, options: &Options<'_>, start: Start<'_>) -> Result<Decoder, Stop> {
     let header = Header::read(head, options)?;
-    let channels = header.channels.iter().map(|(name, ..)| vec![name.clone()]).collect();
+    let channels = header.channels.iter().map(|(names, ..)| names.clone()).collect();
     let decoder = start(Layout { channels, period: header.period, tick: header.tick, ..Layout::default() })?;
     let mut columns = vec![Column::Unused; header.headed];
     for (channel, (_, column, scale)) in
@@ -64,10 +73,11 @@ pub fn read(path: &Path, head: &str, options: &Options<'_>, start: Start<'_>) ->
         previous: Vec::new(),
         values: Vec::new(),
     };
-    for_lines(
-        open_text(path)?,
-        |number, line| if number < reader.header.first_line { Ok(()) } else { reader.line(line) },
-    )?;
+    for_lines(open_text(path)?, |number, line| match line {
+        _ if number < reader.header.first_line => Ok(()),
+        _ if reader.header.spaced => reader.line(tabbed(&String::from_utf8_lossy(line)).as_bytes()),
+        _ => reader.line(line),
+    })?;
     if let Times::Rows(period) = reader.header.times {
         reader.decoder.at(reader.rows.saturating_sub(1) as f64 * period)?;
     }
@@ -76,11 +86,7 @@ pub fn read(path: &Path, head: &str, options: &Options<'_>, start: Start<'_>) ->
 
 impl Reader {
     fn figure(&mut self, cell: &[u8]) -> Result<f64> {
-        match cell {
-            b"0" => Ok(0.0),
-            b"1" => Ok(1.0),
-            _ => self.figures.read(&String::from_utf8_lossy(cell)).map_err(Error::invalid),
-        }
+        sample(&mut self.figures, cell)
     }
 
     #[inline]
