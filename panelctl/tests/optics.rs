@@ -80,7 +80,7 @@ fn sheets_as_people_save_them() {
     shell.write("sheet", &good);
     let expected = shell.json("optics lc420euf sheet", 0);
     let latin = good.replace("m2", "m²").chars().map(|letter| letter as u8).collect();
-    for sheet in resaved(&good).into_iter().chain([latin]) {
+    for sheet in resaved(&good).into_iter().chain([latin, good.replace(",,", ",NaN,").replace(",,", ",N/A,").into()]) {
         shell.write("sheet", sheet);
         assert_eq!(shell.json("optics lc420euf sheet", 0), expected);
     }

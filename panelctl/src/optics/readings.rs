@@ -119,6 +119,11 @@ fn candelas_in(unit: &str) -> Option<f64> {
     }
 }
 
+/// The ways in which people, pandas and R say that a cell is empty.
+fn is_missing(cell: &str) -> bool {
+    ["-", "na", "n/a", "nan", "<na>"].iter().any(|word| cell.eq_ignore_ascii_case(word))
+}
+
 /// Whether a comma in a figure could as well stand between thousands.
 fn might_be_grouped(cell: &str) -> bool {
     cell.split_once(',')
@@ -168,10 +173,11 @@ impl Readings {
                 columns.count
             )));
         }
-        let [pattern, point, eye, light, x, y] =
-            columns.places.map(|place| place.and_then(|place| row.get(place)).map_or("", String::as_str));
+        let [pattern, point, eye, light, x, y] = columns.places.map(|place| {
+            place.and_then(|place| row.get(place)).filter(|cell| !is_missing(cell)).map_or("", String::as_str)
+        });
         let mut read = |cell: &str, most: f64, what: &str| match Some(cell)
-            .filter(|cell| !matches!(*cell, "" | "-"))
+            .filter(|cell| !cell.is_empty())
             .map(|cell| figures.read(cell))
             .transpose()
         {
@@ -204,7 +210,11 @@ impl Readings {
             ("right" | "r" | "re", Shown::Lines(_)) => Some(Eye::Right),
             (_, Shown::Lines(_)) => return Err(Error::invalid("a 3D pattern needs its eye: left or right")),
             ("", _) => None,
-            _ => return Err(Error::invalid("only the 3D patterns are read through a glass")),
+            _ => {
+                return Err(Error::invalid(format!(
+                    "the eye is `{eye}`, but only the 3D patterns are read through a glass"
+                )));
+            }
         };
         match self.values.insert((shown, point, eye), values) {
             Some(_) => Err(Error::invalid(format!("{pattern} at point {point} is given twice; keep one row"))),
