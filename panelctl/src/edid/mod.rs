@@ -50,11 +50,16 @@ mod tests {
             let swapped = |row: Vec<String>| row.chunks(2).map(|it| format!(" {}{}", it[1], it[0])).collect::<String>();
             let words: String =
                 (0..).zip(rows()).map(|(at, row)| format!("{:07x}{}\n", at * 16, swapped(row))).collect();
+            let wide: String = (0..)
+                .zip(bytes.chunks(32))
+                .map(|(at, row)| format!("{:08x}: {}  cafe\n", at * 32, hex::encode(row)))
+                .collect();
             let array =
                 format!("u8 edid[] = {{\n{} }};", bytes.iter().map(|byte| format!("{byte:#04X},")).collect::<String>());
             for text in [
                 format!("edid-decode (hex):\n\n{decoded}\n----------------\nBlock 0, Base EDID:\n  02 03"),
                 xxd,
+                wide,
                 hexdump,
                 od,
                 words,

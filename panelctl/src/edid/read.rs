@@ -64,6 +64,7 @@ fn from_hex(file: &[u8]) -> Result<Vec<u8>> {
         longer && first.bytes().all(|digit| digit.is_ascii_hexdigit())
     };
     let (mut bytes, mut previous, mut repeats) = (Vec::new(), Vec::new(), false);
+    let (mut previous_offset, mut width) = (None, usize::MAX);
     for line in panel_drv::text::decode(file).map_err(|_| none())?.to_lowercase().lines() {
         let line = line.split(['|', '/']).next().unwrap_or_default().rsplit('{').next().unwrap_or_default().trim();
         let (offset, rest) = match line.split_once(':').or(line.split_once(' ').filter(is_offset)) {
@@ -71,6 +72,13 @@ fn from_hex(file: &[u8]) -> Result<Vec<u8>> {
             None if repeats => (usize::from_str_radix(line, 16).ok(), ""),
             None => (None, line),
         };
+        // The text beside a row can look like more digits, and the step between two offsets shows where it starts.
+        let step = offset.zip(previous_offset).and_then(|(offset, previous)| offset.checked_sub(previous));
+        width = step.filter(|step| *step > 0 && !repeats).unwrap_or(width);
+        if offset.is_some() && !previous.is_empty() {
+            bytes.truncate(bytes.len() - previous.len().saturating_sub(width));
+            previous.truncate(width);
+        }
         // `hexdump` writes `*` for lines that repeat the one before.
         while repeats && !previous.is_empty() && offset.is_some_and(|offset| bytes.len() < offset.min(256 * BLOCK)) {
             bytes.extend_from_slice(&previous);
@@ -80,11 +88,10 @@ fn from_hex(file: &[u8]) -> Result<Vec<u8>> {
             .split([' ', '\t', ',', '}', ';'])
             .filter(|word| !word.is_empty())
             .map(|word| hex::decode(word.trim_start_matches("0x")));
-        let row: Vec<u8> =
-            words.map_while(|word| word.ok()).flatten().take(if offset.is_some() { 16 } else { usize::MAX }).collect();
+        let row: Vec<u8> = words.map_while(|word| word.ok()).flatten().collect();
         if !row.is_empty() && (!bytes.is_empty() || row[0] == 0 || row.starts_with(&[0xFF, 0])) {
             bytes.extend_from_slice(&row);
-            previous = row;
+            (previous, previous_offset) = (row, offset);
         }
     }
     // With no flag, `hexdump` prints words of two bytes, the second first.
