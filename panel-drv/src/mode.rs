@@ -182,6 +182,11 @@ impl Mode {
         Err(Error::out_of_spec(format!("{self} is out of spec for {}: {}", profile.model, broken.join("; "))))
     }
 
+    /// Reads one modeline or several, as [`FromStr`] reads one.
+    pub fn parse_all(text: &str) -> Result<Vec<Self>> {
+        crate::modeline::parse_all(text)
+    }
+
     /// The mode as an X modeline, keyword and name included.
     pub fn modeline(&self) -> String {
         let figures = |axis: Axis| axis.edges().map(|edge| edge.to_string()).join(" ");
@@ -210,6 +215,9 @@ impl FromStr for Mode {
 
     /// Reads a modeline, with or without its keyword and name, with flags in any letter case.
     fn from_str(text: &str) -> Result<Self> {
-        crate::modeline::parse(text)
+        match Self::parse_all(text)?[..] {
+            [mode] => Ok(mode),
+            ref several => Err(Error::invalid(format!("there are {} modelines; give one", several.len()))),
+        }
     }
 }

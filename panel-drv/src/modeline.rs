@@ -1,13 +1,29 @@
 //! Reads modes as people paste them: X modelines, the output of `cvt`, a mode from `xrandr --verbose`, and the
 //! lines in Xorg's and the kernel's logs.
 
-use crate::{Axis, Error, Mode, Result};
+use crate::{Axis, Error, ErrorKind, Mode, Result};
 
-pub(crate) fn parse(text: &str) -> Result<Mode> {
-    let code: Vec<&str> = text.lines().map(|line| line.split('#').next().unwrap_or_default()).collect();
-    let unquoted: Vec<String> = code.join(" ").split(['"', '“', '”']).step_by(2).map(str::to_lowercase).collect();
-    let joined = unquoted.join(" ");
-    let mode = joined.rsplit("modeline ").next().unwrap_or_default();
+const KEYWORD: &str = "modeline ";
+
+/// Every mode in the text. One mode may span lines; of several, each has its own.
+pub(crate) fn parse_all(text: &str) -> Result<Vec<Mode>> {
+    let unquoted = |line: &str| {
+        let code = line.split('#').next().unwrap_or_default();
+        code.split(['"', '“', '”']).step_by(2).collect::<Vec<_>>().join(" ").to_lowercase()
+    };
+    let lines: Vec<String> = text.lines().map(unquoted).collect();
+    let mut several: Vec<Result<Mode>> = lines.iter().flat_map(|line| line.split(KEYWORD).skip(1)).map(parse).collect();
+    if several.is_empty() {
+        several.extend(lines.iter().map(|line| parse(line)));
+        several.retain(|mode| !mode.as_ref().is_err_and(|error| error.kind() == ErrorKind::Invalid));
+    }
+    if several.len() > 1 {
+        return several.into_iter().collect();
+    }
+    Ok(vec![parse(lines.join(" ").rsplit(KEYWORD).next().unwrap_or_default())?])
+}
+
+fn parse(mode: &str) -> Result<Mode> {
     let words: Vec<&str> = mode.split(['(', ')']).step_by(2).flat_map(str::split_whitespace).collect();
     if let Some(modeline) = from_kernel(&words) {
         return parse(&modeline);

@@ -182,6 +182,9 @@ fn modelines_as_people_paste_them() {
         ("nan 1 2 3 4 1 2 3 4", "clock"),
         ("72 9 8 7 6 1 2 3 4", "must rise"),
         ("72 1 2 3 4 1 2 3 4 Interlace", "interlace"),
+        ("Modeline a 72 1 2 3 4 1 2 3 4 Modeline b 73 1 2 3 4 1 2 3 4", "2 modelines"),
+        ("Modeline a 72 1 2 3 4 1 2 3\nModeline b 73 1 2 3 4 1 2 3 4", "four horizontal"),
+        ("60 72000 1 2 3 4 1 2 3 4 0x48 0x6\n60 73000 1 2 3 4 1 2 3 4 0x48 0x6", "2 modelines"),
     ] {
         assert_says(text.parse::<Mode>().unwrap_err(), &[cause]);
     }

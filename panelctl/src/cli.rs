@@ -1,6 +1,7 @@
 //! The command line.
 
 use crate::cmd::*;
+use clap::builder::{PathBufValueParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
 use panel_drv::sim::Failure;
 use panel_drv::{Error, Result};
@@ -176,4 +177,9 @@ pub fn duration(text: &str) -> Result<std::time::Duration> {
     seconds
         .map(std::time::Duration::from_secs_f64)
         .ok_or_else(|| Error::invalid(format!("`{text}` is no time up to an hour, such as 2s or 500ms")))
+}
+
+/// A file to read, or `-` for standard input.
+pub fn input() -> impl TypedValueParser<Value = PathBuf> {
+    PathBufValueParser::new().map(|path| if path.as_os_str() == "-" { "/dev/stdin".into() } else { path })
 }

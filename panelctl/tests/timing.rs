@@ -62,9 +62,16 @@ fn check_names_every_broken_limit_and_offers_a_mode() {
         1,
         &["line rate is 112.5 kHz (must be 121.8 to 140)", "\"1920x1080_100.00\" 297.000 1920 2008"],
     );
+    let both = shell.json(
+        &format!("check lc420euf --modeline Modeline~{vic_64}~Modeline~297~1920~2008~2052~2200~1080~1084~1089~1125"),
+        1,
+    );
+    assert_eq!(both["modes"].as_array().unwrap().len(), 2);
     shell.expect("edid lc420euf -o e", 0, &["drm.edid_firmware=HDMI-A-1:edid/e"]);
     shell.expect("check lc320wxe --edid e", 1, &["width is 1920", "port clock is 297", "nearest mode"]);
     let mut edid = std::fs::read(shell.path("e")).unwrap();
+    assert!(shell.feed("check lc420euf --edid -", &edid).out.contains("in spec for LC420EUF"));
+    shell.expect("check lc420euf --dts .", 2, &["dtc -I fs"]);
     (edid[71], edid[127]) = (edid[71] | 0x80, edid[127] ^ 0x80);
     shell.write("interlaced", edid);
     shell.expect("check lc420euf --edid interlaced", 1, &["a timing is interlaced"]);

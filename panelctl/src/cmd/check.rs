@@ -5,7 +5,7 @@ use crate::cli::Global;
 use crate::instance::Instance;
 use crate::{devicetree, edid, output, solver};
 use panel_drv::text::read_bytes;
-use panel_drv::{Mode, Plan, Result, linux};
+use panel_drv::{Error, Mode, Plan, Result, linux};
 use serde_json::json;
 use std::{path::PathBuf, process::ExitCode};
 
@@ -17,14 +17,14 @@ const MAX_TREE_BYTES: u64 = 8 << 20;
 pub struct Args {
     /// A model, or a profile's path
     panel: String,
-    /// An X modeline, as `cvt` or `xrandr` prints it
+    /// One X modeline or several, as `cvt` or `xrandr` prints them
     #[arg(long, value_name = "TEXT", group = "source", allow_hyphen_values = true)]
     modeline: Option<String>,
     /// An EDID, binary or as a hex dump
-    #[arg(long, value_name = "FILE", group = "source")]
+    #[arg(long, value_name = "FILE", group = "source", value_parser = crate::cli::input())]
     edid: Option<PathBuf>,
     /// A device tree, as source or as a blob
-    #[arg(long, alias = "dtb", value_name = "FILE", group = "source")]
+    #[arg(long, alias = "dtb", value_name = "FILE", group = "source", value_parser = crate::cli::input())]
     dts: Option<PathBuf>,
     /// The mode that runs now, on this connector or else the board file's
     #[arg(long, value_name = "CONNECTOR", group = "source", num_args = 0..=1)]
@@ -47,11 +47,15 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
     let profile = plan.profile();
     let mut interlaced = false;
     let (modes, unjudged) = match (&args.modeline, &args.edid, &args.dts) {
-        (Some(text), ..) => (vec![text.parse()?], 0),
+        (Some(text), ..) => (Mode::parse_all(text)?, 0),
         (_, Some(path), _) => {
             let edid = edid::read(&read_bytes(path, MAX_EDID_BYTES)?).map_err(|error| error.about(path.display()))?;
             interlaced = edid.interlaced;
             (edid.modes, edid.others)
+        }
+        (.., Some(path)) if path.is_dir() => {
+            let advice = format!("`dtc -I fs {} | panelctl check {} --dts -`", path.display(), args.panel);
+            return Err(Error::invalid(format!("{} is a folder; read it with {advice}", path.display())));
         }
         (.., Some(path)) => {
             let (node, mode) = devicetree::timing(&read_bytes(path, MAX_TREE_BYTES)?, args.node.as_deref())

@@ -12,6 +12,7 @@ pub struct Args {
     /// A model, or a profile's path
     panel: String,
     /// The filled sheet, as CSV; without it, the blank sheet is printed
+    #[arg(value_parser = crate::cli::input())]
     readings: Option<PathBuf>,
     /// Print the blank sheet, with the pattern to show for each row
     #[arg(long, conflicts_with = "readings")]

@@ -21,7 +21,7 @@ pub struct PatternArgs {
 #[derive(clap::Args)]
 pub struct ShowArgs {
     /// A PNG of up to 16 bits, or a JPEG; it is scaled to fit
-    #[arg(required_unless_present = "raw", conflicts_with = "raw")]
+    #[arg(required_unless_present = "raw", conflicts_with = "raw", value_parser = crate::cli::input())]
     image: Option<PathBuf>,
     /// Show frames of the panel's size from standard input, in this pixel format
     #[arg(long, value_name = "FORMAT", num_args = 0..=1, default_missing_value = "rgb24")]

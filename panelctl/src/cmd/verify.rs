@@ -11,6 +11,7 @@ pub struct Args {
     /// A model or a profile's path; or a board file, whose line names, polarities and rise times then apply
     panel: String,
     /// A VCD, a sigrok session, CSV, or the kernel's ftrace text
+    #[arg(value_parser = crate::cli::input())]
     capture: PathBuf,
     /// Say which channel is which signal: VLCD=D0, or BL_ON=!D3 to invert it
     #[arg(long, value_name = "SIGNAL=CHANNEL", value_delimiter = ',')]
