@@ -9,6 +9,32 @@ use std::{fs::File, io::BufWriter, io::Cursor, path::Path};
 const MAX_FILE_BYTES: u64 = 256 << 20;
 const MAX_PIXELS: u64 = 64 << 20;
 
+/// Whether this is a JPEG of a rare layout that `zune-jpeg` 0.5 turns into garbage without an error: one with less luma
+/// than chroma, or a subsampled one that is not progressive and has its components in separate scans.
+fn is_misread(file: &[u8]) -> bool {
+    let Some(mut rest) = file.strip_prefix(&[0xFF, 0xD8]) else { return false };
+    let mut sampling: Vec<[u8; 2]> = Vec::new();
+    while let [0xFF, marker, high, low, body @ ..] = rest {
+        let length = usize::from(u16::from_be_bytes([*high, *low]));
+        match (marker, body) {
+            // The start of a sequential frame, and of the first scan.
+            (0xC0 | 0xC1, [_, _, _, _, _, count, components @ ..]) => {
+                sampling =
+                    components.chunks_exact(3).take((*count).into()).map(|it| [it[1] >> 4, it[1] & 0xF]).collect()
+            }
+            (0xDA, [in_scan, ..]) => {
+                let apart = usize::from(*in_scan) < sampling.len();
+                return sampling
+                    .iter()
+                    .any(|it| (apart && *it != [1, 1]) || it[0] > sampling[0][0] || it[1] > sampling[0][1]);
+            }
+            _ => {}
+        }
+        rest = rest.get(if *marker == 0xFF { 1 } else { 2 + length }..).unwrap_or_default();
+    }
+    false
+}
+
 fn decode(path: &Path) -> Result<DynamicImage> {
     let bad = |error: &dyn std::fmt::Display| {
         Error::invalid(format!("{} is no readable PNG or JPEG: {error}", path.display()))
@@ -17,6 +43,9 @@ fn decode(path: &Path) -> Result<DynamicImage> {
         return Err(Error::invalid(format!("{} is over the limit of {} MiB", path.display(), MAX_FILE_BYTES >> 20)));
     }
     let bytes = panel_drv::text::read_bytes(path, MAX_FILE_BYTES)?;
+    if is_misread(&bytes) {
+        return Err(bad(&"its components have a rare layout; save it again, or as a PNG"));
+    }
     let reader = ImageReader::new(Cursor::new(bytes)).with_guessed_format().map_err(|error| bad(&error))?;
     let mut decoder = reader.into_decoder().map_err(|error| bad(&error))?;
     let (width, height) = decoder.dimensions();

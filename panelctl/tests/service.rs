@@ -73,6 +73,14 @@ fn images_keep_their_levels_and_fit_the_screen() {
     image::RgbImage::from_pixel(30, 60, image::Rgb([255; 3])).save(shell.path("tall.jpg")).unwrap();
     shell.expect("show tall.jpg", 0, &[]);
     assert_eq!([seen(680, 540), seen(700, 540)], [[0; 3], [1023; 3]]);
+    let jpeg = std::fs::read(shell.path("tall.jpg")).unwrap();
+    let [frame, scan] = [0xC0, 0xDA].map(|marker| jpeg.windows(2).position(|it| it == [0xFF, marker]).unwrap());
+    for edits in [[(frame + 11, 0x11), (frame + 14, 0x22)], [(frame + 11, 0x22), (scan + 4, 1)]] {
+        let mut rare = jpeg.clone();
+        edits.into_iter().for_each(|(at, byte)| rare[at] = byte);
+        shell.write("rare.jpg", rare);
+        shell.expect("show rare.jpg", 2, &["rare layout"]);
+    }
     shell.write("cut.png", &std::fs::read(shell.path("deep.png")).unwrap()[..200]);
     shell.expect("show cut.png", 2, &["no readable PNG or JPEG"]);
     image::GrayImage::new(9000, 9000).save(shell.path("huge.png")).unwrap();
