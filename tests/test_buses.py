@@ -158,3 +158,36 @@ def test_an_adapter_with_plain_transfers(board):
     )
     assert [text.split()[-1] for _, text in run.events("i2c_write")] == ["[12-34-ab-cd]", "[12-34]"]
     assert [text.split()[-1] for _, text in run.events("i2c_read")] == ["l=2"]
+
+
+ENABLE_ON_EXPANDER = ('gpio = "BL_ON"', 'register = "io.output.p0"')
+
+
+def test_an_enable_that_would_not_go_off_is_tried_again(board):
+    # The stub adapter always answers, so strace makes it fail.
+    script = """i2cset -y 0 0x20 3 0xff; panelctl on; read -r main _ < <(pids)
+        strace -qq -o /dev/null -p $main -P /dev/i2c-0 -e inject=ioctl:error=ENXIO & tracer=$!
+        soon grep -q 'TracerPid:.[1-9]' /proc/$main/status; exits 3 panelctl off; exits 3 panelctl off
+        mark freed; kill $tracer; wait $tracer || true; panelctl off; panelctl stop"""
+    run = board(board_file("lc650eqd", ENABLE_ON_EXPANDER, add=EXPANDER), script)
+    latch = [(time > run.mark("freed"), value) for time, index, value in writes(run, 0x20) if index == 1]
+    assert latch[-2:] == [(False, "01"), (True, "00")] and run.edges("VBL_EN", 0)[0] < run.mark("freed")
+
+
+def test_leftovers_in_a_part_on_an_external_vlcd_go_off_in_order(board):
+    script = """i2cset -y 0 0x20 3 0xff; panelctl on; read -r main twin < <(pids); kill -STOP $twin; kill -KILL $main $twin
+        soon gone $main; soon gone $twin; mark died; panelctl off"""
+    external = ('{ gpio = "VLCD_EN" }', '"external"')
+    run = board(board_file("lc650eqd", ENABLE_ON_EXPANDER, external, add=EXPANDER + 'supply = "vlcd"'), script)
+    dark, *write = writes(run, 0x20)[-1]
+    pwm_off, _ = run.events("pwm_apply")[-1]
+    assert write == [1, "00"] and run.mark("died") < dark < pwm_off and run.duties()[-1] == 0
+
+
+def test_a_reversed_power_down_replays_the_steps_of_a_part_on_vbl(board):
+    step = '[[i2c.steps]]\nwhen = "after-video"\nwrite = "bridge.control"\nvalue = 0x4d\n'
+    script = """panelctl on; panelctl off & vbl=/sys/bus/gpio/devices/gpiochip0/sim_gpio1/value
+        while read -r level <$vbl && ((level)); do :; done; panelctl on; wait $! || true; panelctl stop"""
+    run = board(board_file("lc650eqd", add=BRIDGE + 'supply = "vbl"\n' + step), script)
+    run.assert_clean()
+    assert len(writes(run, 0x2C)) == len(run.edges("VBL_EN", 1)) == 2

@@ -40,10 +40,10 @@ def test_vblank_that_stops(board):
     assert run.order("VIDEO", "BL_ON", "VBL_EN", "VLCD_EN").endswith("-VIDEO -BL_ON -VBL_EN -VLCD_EN")
 
 
-@pytest.mark.parametrize("driver", ["platform/drivers/pwm-clk/pwm", "spi/drivers/spidev/spi0.0"])
-def test_a_device_that_disappears(board, driver):
+@pytest.mark.parametrize(("driver", "code"), [("platform/drivers/pwm-clk/pwm", 3), ("spi/drivers/spidev/spi0.0", 0)])
+def test_a_device_that_disappears(board, driver, code):
     folder, device = driver.rsplit("/", 1)
-    script = f"panelctl on; echo {device} >/sys/bus/{folder}/unbind; {GAVE_UP} panelctl stop"
+    script = f"panelctl on; echo {device} >/sys/bus/{folder}/unbind; {GAVE_UP} exits {code} panelctl stop"
     run = board(board_file("lc420euf", add=ONE_RETRY), script)
     assert "device: " in run.output and "has disappeared" in run.output
     assert run.order("VIDEO", "BL_ON", "VLCD_EN") == "+VLCD_EN +VIDEO +BL_ON -BL_ON -VIDEO -VLCD_EN"
@@ -53,7 +53,8 @@ def test_a_device_that_disappears(board, driver):
 
 def test_a_gpio_chip_that_disappears(board):
     script = f"""panelctl on; echo gpio-sim >/sys/bus/platform/drivers/gpio-sim/unbind; {GAVE_UP}
-        read -r main _ < <(pids); cat /proc/$main/stat >$OUT/stat; sleep 2; cat /proc/$main/stat >>$OUT/stat; panelctl stop"""
+        read -r main _ < <(pids); cat /proc/$main/stat >$OUT/stat; sleep 2; cat /proc/$main/stat >>$OUT/stat
+        exits 3 panelctl stop"""
     run = board(board_file("lc650eqd", add=ONE_RETRY), script)
     assert "has disappeared" in run.output and run.duties()[-1] == 0 and len(run.edges("VIDEO", 0)) == 1
     before, after = (sum(map(int, line.split()[13:15])) for line in (run.out / "stat").read_text().splitlines())
