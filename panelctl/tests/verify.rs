@@ -161,6 +161,7 @@ fn sigroks_rounded_period_is_put_right() {
 fn files_as_people_save_them() {
     resaved(SALEAE).into_iter().for_each(|capture| assert_good(&judge(capture, "", 0)));
     assert_good(&judge(SALEAE.replace("[s]", "(ms)").replace('.', ""), "", 0));
+    assert_good(&judge(SALEAE.replace(" [s]", "").replacen('\n', "\n-,-,-,-\n", 1), "", 0));
     let remarked = SALEAE.replace("Bl_On", "Bl_On,Remarks").replace("0.700,1,1,1", "0.700,1,1,1,\"lit, at last\"");
     for first in ["0.000,0,0,0", "0.000,0,0,0,", "0.000,0,0,0,start"] {
         assert_good(&judge(remarked.replace("0.000,0,0,0", first), "", 0));
@@ -344,6 +345,7 @@ fn bad_captures_are_refused_with_the_cause() {
         (SALEAE.replace("3.750", "1.750").into(), "", "line 7: time goes back"),
         (SALEAE.replace("0.700,1", "0.700,on").into(), "", "line 5: `on` is not a number"),
         (SALEAE.replace("0.700,", "#VALUE!,").into(), "", "line 5: `#VALUE!` is not a number"),
+        (SALEAE.replace("0.000,", "NaN,").into(), "", "first row starts with `NaN`"),
         (SALEAE.replace('.', ",").into(), "", "decimal commas"),
         ("time,VLCD,VIDEO,Remarks\n0,0,0\n0,5,1,0\n".into(), "", "line 3: there are more than 3 fields"),
         (SALEAE.replace("0.000,0,0,0", "0.000,0,0,off").into(), "", "line 2: `off` is not a number"),

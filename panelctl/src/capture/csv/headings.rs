@@ -82,8 +82,11 @@ impl Headings {
         let suffixed = name.rsplit_once(['_', ' ', '/']).filter(|(_, unit)| {
             unit.len() <= 3 && (nanoseconds_in(unit).is_some() || matches!(plain(unit).as_str(), "v" | "mv"))
         });
-        let below =
-            self.units.get(column).map(|unit| unit.trim_matches(['(', ')', '[', ']'])).filter(|unit| !unit.is_empty());
+        let below = self
+            .units
+            .get(column)
+            .map(|unit| unit.trim_matches(['(', ')', '[', ']']))
+            .filter(|unit| !matches!(*unit, "" | "-"));
         suffixed.map_or((name, unit.or(below)), |(name, unit)| (name, Some(unit)))
     }
 

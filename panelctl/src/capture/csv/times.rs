@@ -1,7 +1,7 @@
 //! Where a CSV capture's times come from, and in what unit.
 
 use super::headings::Headings;
-use crate::sheet::plain;
+use crate::sheet::{Figures, plain};
 use panel_drv::{Error, Result};
 
 const TIME_NAMES: [&str; 9] = ["time", "t", "x", "xaxis", "timestamp", "second", "seconds", "source", "times"];
@@ -61,6 +61,15 @@ impl Times {
                 return Err(Error::invalid(format!("`{}` seems to count samples; {advice}", headings.names[column])));
             }
             (None, _, Some(rate)) => Self::Rows(1e9 / rate),
+            // A first row with a bad time has been taken for the headings.
+            (None, _, None)
+                if width > 1 && headings.names[1..].iter().all(|name| Figures::default().read(name).is_ok()) =>
+            {
+                return Err(Error::invalid(format!(
+                    "the first row starts with `{}`, which is neither a time nor the heading `time`",
+                    headings.names[0]
+                )));
+            }
             (None, _, None) => {
                 return Err(Error::invalid("there is no column of times; name one `time`, or give --sample-rate"));
             }
