@@ -1,7 +1,7 @@
 //! Reads modes as people paste them: X modelines, the output of `cvt`, a mode from `xrandr --verbose`, and the
 //! lines in Xorg's and the kernel's logs.
 
-use crate::{Axis, Error, ErrorKind, Mode, Result};
+use crate::{Axis, Error, Mode, Result};
 
 const KEYWORD: &str = "modeline ";
 
@@ -12,13 +12,12 @@ pub(crate) fn parse_all(text: &str) -> Result<Vec<Mode>> {
         code.split(['"', '“', '”']).step_by(2).collect::<Vec<_>>().join(" ").to_lowercase()
     };
     let lines: Vec<String> = text.lines().map(unquoted).collect();
-    let mut several: Vec<Result<Mode>> = lines.iter().flat_map(|line| line.split(KEYWORD).skip(1)).map(parse).collect();
-    if several.is_empty() {
-        several.extend(lines.iter().map(|line| parse(line)));
-        several.retain(|mode| !mode.as_ref().is_err_and(|error| error.kind() == ErrorKind::Invalid));
-    }
+    let figures = |text: &str| text.split_whitespace().filter_map(decimal).count();
+    // A whole mode, or after the keyword at least the start of one.
+    let is_mode = |(index, text): &(usize, &str)| figures(text) >= if *index == 0 { 9 } else { 1 };
+    let several: Vec<_> = lines.iter().flat_map(|line| line.split(KEYWORD).enumerate()).filter(is_mode).collect();
     if several.len() > 1 {
-        return several.into_iter().collect();
+        return several.into_iter().map(|(_, mode)| parse(mode)).collect();
     }
     Ok(vec![parse(lines.join(" ").rsplit(KEYWORD).next().unwrap_or_default())?])
 }

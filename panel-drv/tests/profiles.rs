@@ -173,6 +173,7 @@ fn modelines_as_people_paste_them() {
         "[  12.345] (II) modeset(0): Modeline \"1366x768\"x60.0   72.40  1366 1408 1464 1528  768 770 773 790 -hsync +vsync (47.4 kHz eP)",
         "[    3.5] [drm] Modeline \"1366x768\": 60 72400 1366 1408 1464 1528 768 770 773 790 0x48 0x6",
         "60 72.4 1366 1408 1464 1528 768 770 773 790 -hsync",
+        "Modeline \"wrapped\"\n 72.4 1366 1408 1464 1528 768 770 773 790 -hsync",
         "  1366x768 (0x4a) 72.400MHz -HSync +VSync *current +preferred\n h: width 1366 start 1408 end 1464 total 1528 skew 0 clock 47.38KHz\n v: height 768 start 770 end 773 total 790 clock 59.98Hz",
     ] {
         assert_eq!(text.parse(), Ok(expected), "{text}");
@@ -182,6 +183,8 @@ fn modelines_as_people_paste_them() {
         ("nan 1 2 3 4 1 2 3 4", "clock"),
         ("72 9 8 7 6 1 2 3 4", "must rise"),
         ("72 1 2 3 4 1 2 3 4 Interlace", "interlace"),
+        ("72 1 2 3 4 1 2 3 4\nModeline b 73 1 2 3 4 1 2 3 4", "2 modelines"),
+        ("72 1 2 3 4 1 2 3 4\n73 1 2 3 4 1 2 3 4\n74 1 2 3 4 1 2 3 4 best", "`best`"),
         ("Modeline a 72 1 2 3 4 1 2 3 4 Modeline b 73 1 2 3 4 1 2 3 4", "2 modelines"),
         ("Modeline a 72 1 2 3 4 1 2 3\nModeline b 73 1 2 3 4 1 2 3 4", "four horizontal"),
         ("60 72000 1 2 3 4 1 2 3 4 0x48 0x6\n60 73000 1 2 3 4 1 2 3 4 0x48 0x6", "2 modelines"),
