@@ -129,7 +129,9 @@ pub fn judge(path: &Path, options: &Options<'_>) -> Result<Judged> {
     let in_file = |error: Error| error.about(path.display());
     match about.len() {
         _ if !about.is_file() => {
-            return Err(in_file(Error::invalid("a capture must be a plain file, since it may be read twice")));
+            return Err(in_file(Error::invalid(
+                "a capture must be a plain file, since it may be read twice; save it first",
+            )));
         }
         0 => return Err(in_file(Error::invalid("the file is empty"))),
         length if length > MAX_FILE_BYTES => {

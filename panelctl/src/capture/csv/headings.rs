@@ -9,6 +9,8 @@ pub struct Headings {
     pub names: Vec<String>,
     /// The row under the names, where there is one.
     pub units: Vec<String>,
+    /// A comment says that libsigrok 0.5 wrote the file.
+    pub by_old_sigrok: bool,
 }
 
 fn is_unit(cell: &str) -> bool {
@@ -69,7 +71,7 @@ impl Headings {
                 ));
             }
         };
-        Ok(Self { names, units })
+        Ok(Self { names, units, by_old_sigrok: above.iter().any(|line| line.contains("libsigrok 0.5.")) })
     }
 
     /// A column's name, and its unit: after the name, or under it.

@@ -52,8 +52,10 @@ impl Times {
             }
             (Some(column), ..) if count.is_none() && step.is_none() => {
                 let unit = time_unit(split(column), stated)?;
-                let times = sample.iter().map(|row| row[column]);
-                Self::Column(column, unit * stated.map_or(1.0, |rate| sigrok_stretch(1e9 / rate / unit, times)), 0.0)
+                let first = sample.first().map(|row| row[column]);
+                let stretch =
+                    stated.map_or(1.0, |rate| sigrok_stretch(1e9 / rate / unit, first, headings.by_old_sigrok));
+                Self::Column(column, unit * stretch, 0.0)
             }
             (Some(column), _, Some(rate)) => Self::Column(column, 1e9 / rate / step.unwrap_or(1.0), 0.0),
             (Some(column), _, None) => {
@@ -99,9 +101,9 @@ fn time_unit((name, unit): (&str, Option<&str>), sigrok_rate: Option<f64>) -> Re
 
 /// What its times must be multiplied by. libsigrok 0.5 rounds the period down to a whole unit, and adds that up from
 /// one step on: at 400 kHz every time is a fifth short.
-fn sigrok_stretch(period: f64, mut times: impl Iterator<Item = f64>) -> f64 {
+fn sigrok_stretch(period: f64, first: Option<f64>, by_old_sigrok: bool) -> f64 {
     let step = period.floor();
-    if step >= 1.0 && times.all(|time| time > 0.0 && time % step == 0.0) { period / step } else { 1.0 }
+    if step >= 1.0 && (by_old_sigrok || first == Some(step)) { period / step } else { 1.0 }
 }
 
 /// The sample period, if the rows come at one; and the largest power of ten that all of their times are multiples of.
