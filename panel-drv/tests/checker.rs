@@ -62,6 +62,8 @@ fn each_rule_of_the_sequence() {
             ("25:BIT", "-1:BIT", &["vlcd_to_options"]),
             ("25:BIT_SEL=1 30:VIDEO=1", "25:VIDEO=1 30:BIT_SEL=1", &["vlcd_to_options"]),
             ("1201:BIT", "1301:BIT", &["vlcd_to_options"]),
+            ("1010:VBL=0", "25:REVERSE=1 1201:REVERSE=0 1010:VBL=0", &["vlcd_to_options"]),
+            ("1010:VBL=0", "25:REVERSE=1 1201:REVERSE=0 1202:VBL=0", &[]),
             ("25:BIT_SEL=1 30:VIDEO", "-1:VIDEO", &["vlcd_to_video"]),
             ("30:VIDEO", "31:VIDEO", &["settled_to_light"]),
             ("30:VIDEO", "331:VIDEO", &["video_to_light", "settled_to_light"]),
@@ -82,6 +84,17 @@ fn each_rule_of_the_sequence() {
             ("PWM=50", "PWM=50@60", &["pwm_frequency"]),
         ],
     );
+}
+
+#[test]
+fn a_pin_that_is_high_from_the_start_needs_its_rail() {
+    for (pin, rule) in [(Signal::Pwm, "pwm_to_light"), (Signal::Reverse, "vlcd_to_options")] {
+        for vbl in [false, true] {
+            let start = [(pin, true), (Signal::Vlcd, true), (Signal::Vbl, vbl)];
+            let events = start.map(|(signal, high)| Event { at: Time::ZERO, change: Change::Level(signal, high) });
+            assert_eq!(with(Verdict::Fail, &judge("lc420euf", &events, |_| ())), [rule][..usize::from(!vbl)]);
+        }
+    }
 }
 
 #[test]

@@ -85,6 +85,10 @@ impl Plan {
                     lines.push("the PWM frequency, and the duty if the kernel applies a curve: it owns the PWM".into());
                     continue;
                 }
+                _ if wire.is_ours() && self.profile.is_on_vbl(signal) && self.light_switch() == Some(Signal::Vbl) => {
+                    lines.push(format!("{signal} high only while VBL is on: VBL is the only switch of the light"));
+                    continue;
+                }
                 _ if wire.is_ours() => continue,
                 (Signal::Vlcd, _) => "the off time, and the order of VLCD against video and the option pins",
                 (Signal::Vbl, _) => "the order of VBL against the backlight's enable",

@@ -22,6 +22,9 @@ impl Checker {
                 if self.is(Signal::Pwm, true).is_some() {
                     self.broken(Gap::PwmToLight, at, "VBL ended while PWM ran");
                 }
+                if let Some(pin) = self.high_pin_on_vbl() {
+                    self.broken(Gap::VlcdToOptions, at, &format!("VBL ended while {pin} was high"));
+                }
             }
             (Signal::Pwm, true) => match self.levels.get(&Signal::Vbl).copied() {
                 Some(vbl) if !vbl.high => self.broken(Gap::PwmToLight, at, "PWM started while VBL was off"),
@@ -47,7 +50,11 @@ impl Checker {
         let standing = |signal, high| self.is(signal, high).is_some_and(|seen| !seen.edge);
         let (unpowered, lit) = (standing(Signal::Vlcd, false), standing(self.setup.light, true));
         let option = self.levels.keys().any(|pin| pin.is_option() && standing(*pin, true));
+        let no_vbl = self.is(Signal::Vbl, false).is_some();
+        let on_vbl = self.high_pin_on_vbl().is_some_and(|pin| standing(pin, true));
         let breaches = [
+            (Rule::Gap(Gap::PwmToLight), no_vbl && standing(Signal::Pwm, true), "PWM ran while VBL was off"),
+            (Rule::Gap(Gap::VlcdToOptions), no_vbl && on_vbl, "a pin of the LED driver was high while VBL was off"),
             (Rule::Gap(Gap::VlcdToVideo), unpowered && standing(Signal::Video, true), "video ran while VLCD was off"),
             (Rule::Gap(Gap::VlcdToOptions), unpowered && option, "an option pin was high while VLCD was off"),
             (Rule::LightNeedsVlcd, unpowered && lit, "the panel was lit while VLCD was off"),
@@ -120,8 +127,11 @@ impl Checker {
         }
     }
 
+    fn high_pin_on_vbl(&self) -> Option<Signal> {
+        self.levels.iter().find(|(pin, seen)| seen.high && self.profile.is_on_vbl(**pin)).map(|(pin, _)| *pin)
+    }
+
     fn option_moves(&mut self, at: Time, pin: Signal, high: bool) {
-        let on_vbl = self.profile.option_of(pin).is_some_and(|option| option.supply == Some(Rail::Vbl));
         match self.levels.get(&Signal::Vlcd).copied() {
             Some(vlcd) if !vlcd.high && high => {
                 self.broken(Gap::VlcdToOptions, at, &format!("{pin} rose while VLCD was off"))
@@ -129,7 +139,7 @@ impl Checker {
             Some(vlcd) if vlcd.high && self.is(Signal::Video, true).is_some() => {
                 self.broken(Gap::VlcdToOptions, at, &format!("{pin} moved while video ran"));
             }
-            _ if high && on_vbl && self.is(Signal::Vbl, false).is_some() => {
+            _ if high && self.profile.is_on_vbl(pin) && self.is(Signal::Vbl, false).is_some() => {
                 self.broken(Gap::VlcdToOptions, at, &format!("{pin} rose while VBL was off"));
             }
             Some(vlcd) if high => self.since(Gap::VlcdToOptions, at, vlcd, self.setup.vlcd_rise_ms[1]),

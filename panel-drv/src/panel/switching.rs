@@ -3,7 +3,7 @@
 use super::Panel;
 use crate::sequencer::{Action, Quality, Stage};
 use crate::trace::Change;
-use crate::{Cause, Error, Fault, Rail, Result, Signal, Time, Wire};
+use crate::{Cause, Error, Fault, Result, Signal, Time, Wire};
 use std::time::Duration;
 
 /// How often an output that will not switch off is tried, before the sequence goes on without it.
@@ -96,8 +96,7 @@ impl Panel {
         let mut result = Ok(());
         self.sequencer.vbl_pin_high = false;
         for (pin, high) in self.setting.pins(self.plan.profile()) {
-            let on_vbl = self.plan.profile().option_of(pin).is_some_and(|option| option.supply == Some(Rail::Vbl));
-            self.sequencer.vbl_pin_high |= on_vbl && on && high;
+            self.sequencer.vbl_pin_high |= on && high && self.plan.profile().is_on_vbl(pin);
             // A part that loses power forgets its pins, so those in registers are always written.
             if self.levels.get(&pin) != Some(&(on && high)) || (on && self.in_register(pin)) {
                 result = result.and(self.set_pin(pin, on && high));

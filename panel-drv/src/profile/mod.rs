@@ -241,6 +241,11 @@ impl Profile {
         Signal::ALL.iter().copied().filter(has).collect()
     }
 
+    /// Whether this is an option pin that the LED driver receives.
+    pub(crate) fn is_on_vbl(&self, pin: Signal) -> bool {
+        self.option_of(pin).is_some_and(|option| option.supply == Some(Rail::Vbl))
+    }
+
     /// The signals that a board file must list. Video and the dimming port have tables of their own, and VBL is
     /// optional where the driver is external.
     pub fn listed_signals(&self) -> Vec<Signal> {
