@@ -105,6 +105,21 @@ fn dimming_by_hand_by_walking_and_by_picture() {
 }
 
 #[test]
+fn another_program_gets_the_full_backlight_and_a_chosen_picture_outlasts_it() {
+    let shell = Shell::serving("lc420euf");
+    shell.expect("pattern grey:1", 0, &[]);
+    shell.expect("run -- true", 0, &[]);
+    assert_eq!(shell.until(|status| status["display_lent"] == false)["picture"], "grey:1");
+    let mut lender = shell.connect();
+    lender.ask(r#"{"command": "lend"}"#);
+    shell.expect("dim auto", 0, &[]);
+    let later = shell.until(|status| status["dimming"]["packets"].as_u64() > Some(100));
+    assert_eq!(later["dimming"]["levels"], json!(vec![255; 10]));
+    drop(lender);
+    shell.until(|status| status["dimming"]["levels"] == json!(vec![1; 10]));
+}
+
+#[test]
 fn the_protocol_and_its_limits() {
     let shell = Shell::serving("lc320wxe");
     let path = shell.json("status", 0)["socket"].as_str().unwrap().to_string();

@@ -49,7 +49,8 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
     // Where the board file gives video to other programs, this one is what will start it.
     let mut lighter = Client::start(global)?;
     if before.picture.is_some() {
-        if before.panel.state != State::On {
+        // The default picture would only flash up before the program's, but one that was chosen is kept.
+        if before.panel.state != State::On && before.picture == Some(plan.pattern().to_string()) {
             lighter.ask(&Request::Pattern { name: "black".into() })?;
         }
         lighter.ask(&Request::On { retries: None })?;

@@ -25,6 +25,7 @@ struct State {
     needed: Vec<f32>,
     smoother: Smoother,
     lit: bool,
+    lent: bool,
     frame_time: Duration,
     quit: bool,
 }
@@ -43,6 +44,7 @@ impl Dimming {
             needed,
             smoother,
             lit: false,
+            lent: false,
             frame_time: Duration::ZERO,
             quit: false,
         };
@@ -94,7 +96,9 @@ impl Dimming {
     /// which is what that frame must be compensated for; a still picture is compensated for where the zones settle.
     pub fn need(&self, light: &mut [f32], streaming: bool) {
         let mut state = lock(&self.state);
-        state.needed.copy_from_slice(light);
+        if !state.lent {
+            state.needed.copy_from_slice(light);
+        }
         if streaming {
             light.iter_mut().zip(state.smoother.light()).for_each(|(light, now)| *light = light.max(*now));
         }
@@ -109,7 +113,7 @@ impl Dimming {
 
     pub fn scene(&self, lit: bool, lent: bool, frame_time: Duration) {
         self.change(|state| {
-            (state.lit, state.frame_time) = (lit, frame_time);
+            (state.lit, state.lent, state.frame_time) = (lit, lent, frame_time);
             // Another program's picture is unknown to us, so it gets the full backlight.
             if lent {
                 state.needed.fill(1.0);
