@@ -61,6 +61,12 @@ fn wrong_declarations_are_refused() {
             "overwrite AGP",
         ),
         ("lm250wq1", "", step("wait = \"bridge.state.ready\"\nvalue = 1\ntimeout_ms = 45"), "50 ms"),
+        (
+            "lm250wq1",
+            "",
+            step("write = \"led.current\"\nvalue = 1\ndelay_ms = 10\n[sequence]\nvlcd_to_video.min_ms = 30"),
+            "have 5.5 of",
+        ),
     ] {
         assert_says(Plan::parse(&board(model, signals, &tables), "b").unwrap_err(), &[cause]);
     }

@@ -8,6 +8,9 @@ use crate::units::millis;
 use crate::{Level, Profile, Signal};
 use std::time::Duration;
 
+/// What a deadline must leave, after every wait, for setting a mode or moving a pin.
+const HEADROOM_MS: f64 = 5.0;
+
 /// A reading may be changed freely. A datasheet's own figure may only be made stricter.
 pub(super) fn apply_overrides(profile: &mut Profile, file: &BoardFile) -> Checked {
     for (gap, change) in &file.sequence {
@@ -42,16 +45,41 @@ pub(super) fn check_power(profile: &Profile, file: &BoardFile) -> Checked {
             ensure(rise.limits().margin(given) >= 0.0, &key, advice)?;
         }
     }
+    for gap in [Gap::VlcdToVideo, Gap::VideoOffToVlcdOff] {
+        let Some(short) = slack_ms(profile, file, gap).filter(|slack| *slack < 0.0) else { continue };
+        let rise = if gap == Gap::VlcdToVideo { ", or give power.vlcd_rise_ms" } else { "" };
+        let message = format!(
+            "the deadline from {} is {:.1} ms too short to be kept safely; shorten the waits inside it{rise}",
+            gap.label(),
+            -short
+        );
+        return Err(flaw(format!("sequence.{gap}"), message));
+    }
     within(file.power.discharge_ms, 0.0, 60_000.0, "power.discharge_ms")?;
     within(file.gpio.debounce_ms, 0.0, 1000.0, "gpio.debounce_ms")
+}
+
+fn rise_ms(profile: &Profile, file: &BoardFile, gap: Gap) -> [f64; 2] {
+    let given = if gap == Gap::VlcdRise { file.power.vlcd_rise_ms } else { file.power.vbl_rise_ms };
+    let limits = profile.sequence.get(&gap).map(|rise| rise.limits()).unwrap_or_default();
+    [given.or(limits.min), given.or(limits.max).or(limits.min)].map(|ms| ms.unwrap_or(0.0))
+}
+
+/// The time to spare in an interval that has a deadline.
+pub(super) fn slack_ms(profile: &Profile, file: &BoardFile, gap: Gap) -> Option<f64> {
+    let least = |gap| profile.sequence.get(&gap).and_then(|interval| interval.min_ms).unwrap_or(0.0);
+    let [fastest, slowest] = rise_ms(profile, file, Gap::VlcdRise);
+    let waits = match gap {
+        Gap::VlcdToVideo => slowest - fastest + least(gap).max(least(Gap::VlcdToOptions)),
+        _ => least(gap),
+    };
+    Some(profile.sequence.get(&gap)?.max_ms? - waits - HEADROOM_MS)
 }
 
 impl Plan {
     /// The shortest and the longest that a supply may take to rise after its enable edge.
     pub(crate) fn rise(&self, gap: Gap) -> [Duration; 2] {
-        let given = if gap == Gap::VlcdRise { self.file.power.vlcd_rise_ms } else { self.file.power.vbl_rise_ms };
-        let limits = self.profile.sequence.get(&gap).map(|rise| rise.limits()).unwrap_or_default();
-        [given.or(limits.min), given.or(limits.max).or(limits.min)].map(|ms| millis(ms.unwrap_or(0.0)))
+        rise_ms(&self.profile, &self.file, gap).map(millis)
     }
 
     pub(crate) fn least(&self, gap: Gap) -> Duration {

@@ -2,6 +2,7 @@
 
 use super::Wire;
 use super::file::BoardFile;
+use super::limits::slack_ms;
 use crate::document::{Checked, Word, at, ensure, flaw, within};
 use crate::i2c::{Field, RegisterMap};
 use crate::profile::Gap;
@@ -65,7 +66,7 @@ pub(super) fn resolve(
         let message = "VBL is the only switch of the light here, so a part on it has no power when the steps run";
         ensure(step.field.supply != Rail::Vbl || !with_light, &key, message)?;
         steps.push(step);
-        fit_deadline(profile, &steps, spec.when, &key)?;
+        fit_deadline(profile, file, &steps, spec.when, &key)?;
     }
     Ok(steps)
 }
@@ -84,8 +85,8 @@ fn one(spec: &StepSpec, map: &RegisterMap, key: &str) -> Checked<Step> {
     Ok(Step { when: spec.when, field, value, timeout: timeout_ms.map(millis), delay: millis(spec.delay_ms) })
 }
 
-/// Steps inside an interval with a deadline may use half of it, leaving the rest to the rise and the mode set.
-fn fit_deadline(profile: &Profile, steps: &[Step], when: Moment, key: &str) -> Checked {
+/// Steps inside an interval with a deadline may use half of it at most, leaving the rest to the rise and the mode set.
+fn fit_deadline(profile: &Profile, file: &BoardFile, steps: &[Step], when: Moment, key: &str) -> Checked {
     let gap = match when {
         Moment::AfterVlcd => Gap::VlcdToVideo,
         Moment::BeforeVlcdOff => Gap::VideoOffToVlcdOff,
@@ -94,6 +95,8 @@ fn fit_deadline(profile: &Profile, steps: &[Step], when: Moment, key: &str) -> C
     let Some(deadline) = profile.sequence.get(&gap).and_then(|interval| interval.max_ms) else { return Ok(()) };
     let longest = |step: &Step| as_ms(step.delay + step.timeout.unwrap_or_default()) + 1.0;
     let total: f64 = steps.iter().filter(|step| step.when == when).map(longest).sum();
-    let message = format!("these steps may take {total} ms, over half of the {deadline} ms from {}", gap.label());
-    ensure(total <= deadline / 2.0, key, message)
+    let allowed = slack_ms(profile, file, gap).unwrap_or(deadline).min(deadline / 2.0);
+    let message =
+        format!("these steps may take {total} ms, and have {allowed:.1} of the {deadline} ms from {}", gap.label());
+    ensure(total <= allowed, key, message)
 }

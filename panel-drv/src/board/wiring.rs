@@ -196,7 +196,8 @@ fn suits(profile: &Profile, signal: Signal, wire: &Wire) -> Result<(), &'static 
         _ if signal.is_input() => "the panel drives this pin, so it is on a gpio, \"open\" or \"external\"",
         (_, Wire::Gpio { bias: Some(_), .. }) => "only an input takes a bias",
         (_, Wire::Open) if must_not_float => "this pin must not float; tie it \"low\" or \"high\"",
-        (Signal::Vlcd | Signal::Vbl | Signal::BlOn, Wire::Open | Wire::Strapped(Level::Low)) => {
+        (Signal::Vlcd | Signal::Vbl | Signal::BlOn, Wire::Open | Wire::Strapped(Level::Low))
+        | (Signal::Pwm, Wire::Strapped(Level::Low)) => {
             "the panel could never light; write \"external\" if something else switches it"
         }
         (Signal::BlOn, Wire::Strapped(_)) if profile.backlight.kind == BacklightKind::Eefl => {
