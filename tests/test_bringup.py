@@ -104,3 +104,10 @@ def test_the_librarys_examples(board):
     assert round(max(run.duties())) == 60
     for name, says in {"judge": "pass", "zones": "90 % of", "registers": "is 1", "modeline": "ok"}.items():
         assert says in subprocess.run([examples / name], capture_output=True, text=True, check=True).stdout
+
+
+def test_a_link_to_a_gpio_chip_is_not_a_second_chip(board):
+    # As on Raspberry Pi OS.
+    script = """ln -s gpiochip0 /dev/gpiochip4; panelctl on; panelctl stop
+        sed s/panel-gpio/gpiochip4/ $PANELCTL_CONFIG >$OUT/by-link.toml; panelctl --config $OUT/by-link.toml off"""
+    board("lc320wxe", script).assert_clean()

@@ -44,7 +44,8 @@ pub(super) struct Lines {
 impl Lines {
     pub fn scan(abi: GpioAbi) -> Self {
         let mut all = Self { lines: Vec::new(), closed: Vec::new() };
-        for chip in Node::all("/dev", "gpiochip") {
+        // Raspberry Pi OS links gpiochip4 to gpiochip0, which would show every line twice.
+        for chip in Node::all("/dev", "gpiochip").into_iter().filter(|chip| !chip.path.is_symlink()) {
             let opened = std::fs::File::open(&chip.path).map_err(|error| failure(chip.path.display(), error));
             let lines = opened.and_then(|_| match abi {
                 GpioAbi::V1 => v1::lines(&chip.path),
