@@ -331,6 +331,8 @@ fn what_was_not_captured_or_resolved_is_not_passed() {
     let coarse = judge(sampled("time,VLCD,VIDEO,BL_ON", 80.0, levels), "", 0);
     assert!(rule(&coarse, "video_to_light")["reason"].as_str().unwrap().contains("sample rate"));
     assert_eq!(rule(&coarse, "pwm_frequency")["reason"], "no PWM in the trace");
+    let lit = "# tracer: nop\n t-1 [000] ..... 1.0: video_off: (f)\n t-1 [000] ..... 1.001: gpio_value: 7 set 0\n";
+    assert!(judge(lit, "--map VLCD=7", 2)["notes"].to_string().contains("power-down at the start is not judged"));
     assert_eq!(judge(SALEAE, "--strict", 1)["verdict"], "fail");
     assert_eq!(judge("time,a\n0,1\n1,0\n", "", 2)["verdict"], "not-checked");
 }
@@ -373,6 +375,7 @@ fn bad_captures_are_refused_with_the_cause() {
         (session(&METADATA.replace("unitsize=2", "unitsize=0"), &[]), "", "do not fit"),
         (session(&"#".repeat(100_000), &[]), "", "over the limit"),
         ("# tracer: nop\nCPU:0 [LOST 5 EVENTS]\n".into(), "", "lost events"),
+        ("# tracer: nop\n##### CPU 1 buffer started ####\n".into(), "", "line 2: the kernel overwrote"),
     ] {
         let error = judge(capture, words, 2)["error"]["message"].to_string();
         assert!(error.contains(cause), "{error} lacks {cause}");

@@ -74,6 +74,10 @@ fn for_items(path: &Path, mut each: impl FnMut(f64, Option<Item<'_>>) -> Result<
         if line.contains("[LOST ") || line.contains(" EVENTS DROPPED]") {
             return Err(Error::invalid("the kernel lost events here; raise buffer_size_kb, and capture again").into());
         }
+        if line.starts_with("##### CPU") {
+            let advice = "raise buffer_size_kb, or cut the trace at the last such line";
+            return Err(Error::invalid(format!("the kernel overwrote this CPU's earlier events; {advice}")).into());
+        }
         match record(&line).filter(|_| !line.starts_with('#')) {
             Some((seconds, name, text)) => each(seconds * 1e9, item(name, text)),
             None => Ok(()),
@@ -159,6 +163,12 @@ pub fn read(path: &Path, options: &Options<'_>, start: Start<'_>) -> Result<Deco
         .chain(spi.iter().flat_map(|_| [Signal::Sclk, Signal::Sin]))
         .collect();
     let mut decoder = start(Layout { channels, ordered: true, implied, ..Layout::default() })?;
+    if found.video == Some(true) {
+        decoder.notes.push(
+            "video ran as the trace began; a line's first write is no edge, so a power-down at the start is not judged"
+                .into(),
+        );
+    }
     let channel = |line: u32| found.lines.keys().position(|known| *known == line).unwrap_or(usize::MAX);
     let (mut last, mut driven) = (None, BTreeSet::new());
     for_items(path, |time, item| {
