@@ -249,6 +249,27 @@ fn pwm_is_measured_from_its_edges() {
 }
 
 #[test]
+fn a_pwm_that_stops_just_after_dark_is_no_deep_dimming() {
+    // Its last fall is at 3498 ms, and its next rise would be at 3502. The light ends at 3500.
+    for (stop, broken) in [(3501.0, ""), (3490.0, "deep_warm_up")] {
+        let pwm = |ms: f64| u8::from((600.0..stop).contains(&ms) && (ms < 2750.0 || (ms - 2750.0) % 8.0 < 4.0));
+        let capture = sampled("time,VLCD,VIDEO,BL_ON,PWM", 0.125, |ms| format!("{},{}", levels(ms), pwm(ms)));
+        assert_eq!(rules_with(&judge(capture, "", (!broken.is_empty()).into()), "fail").concat(), broken);
+    }
+}
+
+#[test]
+fn noise_on_a_discharged_rail_starts_no_rise() {
+    let volts = |ms: f64| match ms {
+..100.0 => 12.0,
+..3000.0 => 1.05 + 10.95 * ((100.0 - ms) / 50.0).exp(),
+_ => (1.05 + (ms - 3000.0) * 2.0).min(12.0),
+} + (ms * 7.0).sin() * 0.04;
+    let report = judge(sampled("time,VLCD", 0.25, |ms| volts(ms).to_string()), "", 0);
+    assert!(rule(&report, "off_time")["measured"].as_f64().unwrap() > 2600.0);
+}
+
+#[test]
 fn voltages_give_levels_rises_and_dips() {
     for (top, rise, dip, broken) in [
         (12.0, 10.0, 12.0, ""),

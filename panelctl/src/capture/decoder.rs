@@ -128,7 +128,7 @@ impl Decoder {
             roles().all(|role| role != Role::De),
         );
         Ok(Self {
-            pwm: Pwm::new(setup.tick_ms * 1e6),
+            pwm: Pwm::new(setup.tick_ms * 1e6, profile.backlight.deep_dimming.is_some()),
             spi: Spi::new(profile, roles().any(|role| role == Role::Signal(Signal::Sin))),
             queue: Queue::new(Checker::new(profile, setup), layout.ordered),
             notes: notes.into_iter().flatten().collect(),

@@ -21,6 +21,9 @@ struct Period {
 
 pub struct Pwm {
     tick: f64,
+    /// Whether 0 % counts from the first missing rise, and not from the last fall. The stop lies between the two, and
+    /// to lamps, for which 0 % is deep dimming, the earlier would make a breach of a stop in the dark.
+    stops_late: bool,
     /// The level, and since when.
     level: Option<(bool, i64)>,
     /// The capture's first level, with its start and end, until it is known whether that was steady.
@@ -35,8 +38,18 @@ pub struct Pwm {
 }
 
 impl Pwm {
-    pub fn new(tick: f64) -> Self {
-        Self { tick, level: None, first: None, rise: None, last: None, uneven: 0, left_steady: None, said: None }
+    pub fn new(tick: f64, stops_late: bool) -> Self {
+        Self {
+            tick,
+            stops_late,
+            level: None,
+            first: None,
+            rise: None,
+            last: None,
+            uneven: 0,
+            left_steady: None,
+            said: None,
+        }
     }
 
     fn say(&mut self, time: i64, hz: Option<f64>, percent: f64, queue: &mut Queue) {
@@ -106,7 +119,9 @@ impl Pwm {
         if let Some(time) = self.left_steady.take().filter(|time| *time < since) {
             self.say(time, None, 100.0, queue);
         }
-        self.say(since, None, if high { 100.0 } else { 0.0 }, queue);
+        let missing =
+            self.rise.zip(self.last).filter(|_| self.stops_late && !high).map(|(rise, (last, _))| rise + last.length);
+        self.say(missing.unwrap_or(since).max(since), None, if high { 100.0 } else { 0.0 }, queue);
         (self.rise, self.last) = (None, None);
     }
 

@@ -100,7 +100,7 @@ impl Rail {
                 self.state = State::Rising(now, None, rested);
                 return self.sample(now, volts, queue);
             }
-            State::Rising(_, _, rested) if share < 0.08 => State::Off(rested),
+            State::Rising(_, _, rested) if share < 0.1 => State::Off(rested),
             State::Rising(began, half, rested) if up || half.is_some_and(|half| now - half >= GIVE_UP) => {
                 let at = if up { now } else { half.unwrap_or(now) };
                 // The LED driver's table times the whole rise, from 0 V.
