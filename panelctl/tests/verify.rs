@@ -192,6 +192,27 @@ fn video_may_toggle() {
 }
 
 #[test]
+fn vsync_places_video_only_within_a_frame() {
+    for (first, last, expected) in [(150.0, 3750.0, "pass"), (210.0, 3795.0, "not-checked"), (230.0, 3830.0, "fail")] {
+        let vsync = |ms: f64| u8::from((first..last).contains(&ms) && (ms - first) % (50.0 / 3.0) < 1.0);
+        let capture =
+            sampled("time,VLCD,VSYNC,BL_ON", 0.25, |ms| format!("{},{},{}", high(0, ms), vsync(ms), high(2, ms)));
+        let report = judge(capture, "", (expected == "fail").into());
+        assert_eq!(["video_to_light", "video_off_to_vlcd_off"].map(|id| &rule(&report, id)["verdict"]), [expected; 2]);
+    }
+}
+
+#[test]
+fn without_video_an_option_pin_can_only_be_seen_to_break_its_rule() {
+    for (when, expected) in [(120.0, "not-checked"), (2000.0, "fail")] {
+        let capture = sampled("time,VLCD,BL_ON,LVDS_SEL", 1.0, |ms| {
+            format!("{},{},{}", high(0, ms), high(2, ms), u8::from((when..3800.0).contains(&ms)))
+        });
+        assert_eq!(rule(&judge(capture, "", (expected == "fail").into()), "vlcd_to_options")["verdict"], expected);
+    }
+}
+
+#[test]
 fn a_lone_edge_is_no_video() {
     // An active-low Vsync goes to its idle level with VLCD, and frames come only 50 ms before the light.
     let vsync = |ms: f64| high(0, ms) - u8::from((650.0..3750.0).contains(&ms) && (ms - 650.0) % (50.0 / 3.0) < 1.0);

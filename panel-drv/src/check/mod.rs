@@ -53,6 +53,8 @@ pub struct Setup {
     pub resolution_ms: f64,
     /// The step of the timestamps from which PWM and SPI timing were worked out.
     pub tick_ms: f64,
+    /// How long video may have run before its start in the trace, and after its end: a frame, if only Vsync shows it.
+    pub video_doubt_ms: f64,
 }
 
 impl Setup {
@@ -67,6 +69,7 @@ impl Setup {
             discharge_ms: 0.0,
             resolution_ms: 0.0,
             tick_ms: 0.0,
+            video_doubt_ms: 0.0,
         }
     }
 
@@ -184,7 +187,17 @@ impl Checker {
     }
 
     fn interval(&mut self, rule: impl Into<Rule>, at: Time, ms: f64) {
-        self.measure(rule, at, ms, self.setup.resolution_ms);
+        let rule = rule.into();
+        let other = ms
+            + match rule {
+                Rule::Gap(Gap::VlcdToVideo | Gap::VideoOffToVlcdOff) => -self.setup.video_doubt_ms,
+                Rule::Gap(Gap::VideoToLock | Gap::VideoToLight | Gap::SettledToLight | Gap::DarkToVideoOff) => {
+                    self.setup.video_doubt_ms
+                }
+                _ => 0.0,
+            };
+        let [kept, other_kept] = [ms, other].map(|ms| self.limits(rule).margin(ms) >= 0.0);
+        self.measure(rule, at, ms, if kept == other_kept { self.setup.resolution_ms } else { f64::INFINITY });
     }
 
     /// Notes that a rule with no figure was kept, or how it was broken.

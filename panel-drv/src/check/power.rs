@@ -139,6 +139,9 @@ impl Checker {
             Some(vlcd) if vlcd.high && self.is(Signal::Video, true).is_some() => {
                 self.broken(Gap::VlcdToOptions, at, &format!("{pin} moved while video ran"));
             }
+            _ if self.is(self.setup.light, true).is_some() => {
+                self.broken(Gap::VlcdToOptions, at, &format!("{pin} moved while the panel was lit"));
+            }
             _ if high && self.profile.is_on_vbl(pin) && self.is(Signal::Vbl, false).is_some() => {
                 self.broken(Gap::VlcdToOptions, at, &format!("{pin} rose while VBL was off"));
             }

@@ -80,6 +80,8 @@ pub struct Tally {
     unresolved: u64,
     /// Why no evidence counts.
     blind: Option<String>,
+    /// Why only a breach counts.
+    partial: Option<String>,
 }
 
 impl Tally {
@@ -103,7 +105,7 @@ impl Tally {
             broken: 0,
             violations: Vec::new(),
         };
-        Self { row, values: Vec::new(), stride: 1, unresolved: 0, blind: None }
+        Self { row, values: Vec::new(), stride: 1, unresolved: 0, blind: None, partial: None }
     }
 
     /// Marks the rule as resting on an interpretation.
@@ -117,6 +119,12 @@ impl Tally {
     #[must_use]
     pub fn blind(mut self, reason: Option<String>) -> Self {
         self.blind = self.blind.or(reason);
+        self
+    }
+
+    /// Says why the rule can be seen to break, but not to hold.
+    pub(super) fn partial(mut self, reason: Option<String>) -> Self {
+        self.partial = reason;
         self
     }
 
@@ -188,7 +196,7 @@ impl Tally {
             (1.., _, _) => None,
             (_, 0, _) => self.blind.or(Some("nothing in the trace shows it".into())),
             (_, count, near @ 1..) => Some(format!("the sample rate cannot resolve {near} of {count}")),
-            _ => None,
+            _ => self.partial,
         };
         row.verdict = match (row.broken, &row.reason) {
             (1.., _) => Verdict::Fail,

@@ -88,6 +88,8 @@ fn sequence(table: &mut Table<'_>, profile: &Profile) {
             Gap::PwmToLight => (&[Vbl, Pwm, Signal::BlOn], None),
         };
         let tally = Tally::new(gap.name(), &interval.symbol, gap.label(), "ms", interval.limits());
+        let no_video = *gap == Gap::VlcdToOptions && !table.setup.signals.contains(&Video);
+        let tally = tally.partial(no_video.then(|| "no VIDEO in the trace".into()));
         table.add(Rule::Gap(*gap), needs, tally.reading(interval.reading.as_deref()).blind(blind));
     }
     if !profile.sequence.contains_key(&Gap::VlcdToOptions) && table.setup.signals.iter().any(|pin| pin.is_option()) {

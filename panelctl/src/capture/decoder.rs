@@ -26,6 +26,8 @@ pub struct Lessons {
     /// Analogue channels that bear a supply's name and are only its enable.
     enables: BTreeSet<usize>,
     toggling: bool,
+    /// The time between video's pulses, if they are frames.
+    frame: Option<f64>,
 }
 
 struct Input {
@@ -100,6 +102,7 @@ impl Decoder {
             setup.vbl_rise_ms = 0.0;
         }
         let period = options.sample_rate.map(|rate| 1e9 / rate).or(layout.period);
+        setup.video_doubt_ms = lessons.frame.unwrap_or(0.0) / 1e6;
         setup.resolution_ms = period.unwrap_or(0.0) / 1e6;
         setup.tick_ms = setup.resolution_ms.max(layout.tick / 1e6);
 
@@ -240,6 +243,9 @@ impl Decoder {
                 Role::Signal(Signal::Video) | Role::De | Role::Vsync => {
                     if self.video.level(now, high, first, &mut self.queue).is_err() {
                         (self.lessons.toggling, self.learnt) = (true, true);
+                    }
+                    if self.lessons.frame.is_none() && self.video.frame.is_some() {
+                        (self.lessons.frame, self.learnt) = (self.video.frame, true);
                     }
                 }
                 Role::Signal(Signal::Sclk) => clock_rose = high && !first,

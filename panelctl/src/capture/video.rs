@@ -27,6 +27,8 @@ pub struct Video {
     strays: bool,
     /// The first rise of the window, the last, the count since, and the longest step.
     window: Option<(i64, i64, u32, i64)>,
+    /// The time between its rises, once they have shown themselves to be frames.
+    pub frame: Option<f64>,
 }
 
 /// The channel was taken for a level, and toggles.
@@ -34,7 +36,17 @@ pub struct Toggles;
 
 impl Video {
     pub fn new(toggling: bool, frames: bool) -> Self {
-        Self { toggling, frames, unknown_since: None, last_edge: None, run: 0, began: 0, strays: false, window: None }
+        Self {
+            toggling,
+            frames,
+            unknown_since: None,
+            last_edge: None,
+            run: 0,
+            began: 0,
+            strays: false,
+            window: None,
+            frame: None,
+        }
     }
 
     pub fn level(&mut self, now: i64, high: bool, first: bool, queue: &mut Queue) -> Result<(), Toggles> {
@@ -75,6 +87,7 @@ impl Video {
         if now - *first >= WINDOW {
             let frame = (now - *first) as f64 / f64::from(*count);
             if frame > 2e6 && (*longest as f64) < frame * 1.3 {
+                self.frame = Some(frame);
                 queue.push(now, Change::Refresh(1e9 / frame));
             }
             self.window = None;
@@ -100,7 +113,8 @@ impl Video {
     pub fn note(&self) -> Option<String> {
         let strays =
             if self.strays { "; lone edges were passed over, so if it is a level, map it to VIDEO" } else { "" };
-        self.toggling.then(|| format!("video is taken to run while its channel toggles{strays}"))
+        let within = if self.frame.is_some() { ", which places its start and end only within a frame" } else { "" };
+        self.toggling.then(|| format!("video is taken to run while its channel toggles{within}{strays}"))
     }
 
     pub fn finish(&mut self, end: i64, queue: &mut Queue) {
