@@ -126,6 +126,7 @@ def test_edids_conform(model, tmp_path):
     panelctl("edid", model, "-o", tmp_path / "edid.bin")
     decoded = tool("edid-decode", "--check", tmp_path / "edid.bin").stdout
     assert "EDID conformity: PASS" in decoded and "640x480" not in decoded
+    assert ("RGB quantization: Selectable" in decoded) == ("Data Block (HDMI)" in decoded)
     (tmp_path / "edid.txt").write_text(decoded)
     panelctl("check", model, "--edid", tmp_path / "edid.txt")
 

@@ -166,10 +166,21 @@ fn link_khz(pixel_khz: u32, depth: Depth) -> u32 {
     Some(pixel_khz * depth.bits() / 8).filter(|khz| *khz <= HDMI_1_KHZ).unwrap_or(pixel_khz)
 }
 
-/// CTA's HDMI block, with the fastest link clock and any deep colour.
+/// CTA's HDMI block, with the fastest link clock and any deep colour; and the video capabilities, which let the
+/// source say that it sends the full range of levels.
 fn hdmi_blocks(pixel_khz: u32, depth: Depth) -> Vec<u8> {
     let link_khz = link_khz(pixel_khz, depth);
-    vec![0x67, 0x03, 0x0C, 0x00, 0x10, 0x00, if link_khz > pixel_khz { 0x10 } else { 0 }, link_khz.div_ceil(5000) as u8]
+    let hdmi = [
+        0x67,
+        0x03,
+        0x0C,
+        0x00,
+        0x10,
+        0x00,
+        if link_khz > pixel_khz { 0x10 } else { 0 },
+        link_khz.div_ceil(5000) as u8,
+    ];
+    [&hdmi[..], &[0xE2, 0x00, 0x4F]].concat()
 }
 
 fn display_id(profile: &Profile, depth: Depth, hdmi: bool, blocks: Vec<u8>) -> Vec<u8> {

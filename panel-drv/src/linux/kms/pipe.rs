@@ -9,7 +9,7 @@ use drm::control::{
 };
 use drm::{ClientCapability, Device as _, VblankWaitFlags, VblankWaitReply, VblankWaitTarget};
 use std::collections::HashMap;
-use std::{io, sync::Mutex};
+use std::{ffi::CStr, io, sync::Mutex};
 
 const PRIMARY_PLANE: u64 = 1;
 const DPMS_ON: u64 = 0;
@@ -38,6 +38,8 @@ pub(super) struct Pipe {
     pub crtc: crtc::Handle,
     crtcs: Vec<crtc::Handle>,
     dpms: Option<property::Handle>,
+    /// The property and value that keep HDMI from squeezing a television mode's levels into 16 to 235.
+    full_range: Option<(property::Handle, u64)>,
     pub atomic: Option<Atomic>,
     pub has_ten_bits: bool,
     pub scanout: Mutex<Scanout>,
@@ -78,11 +80,13 @@ impl Pipe {
                     planes: properties(&card, plane)?,
                 })
             });
+        let offered = properties(&card, info.handle()).map_err(failed)?;
         Ok(Self {
             connector: info.handle(),
             crtc,
             crtcs: handles.crtcs().into(),
-            dpms: properties(&card, info.handle()).map_err(failed)?.get("DPMS").map(property::Info::handle),
+            dpms: offered.get("DPMS").map(property::Info::handle),
+            full_range: choice(&offered, "Broadcast RGB", c"Full"),
             atomic: atomic.transpose().map_err(failed)?,
             has_ten_bits: plane.is_some_and(|plane| plane.formats().contains(&(DrmFourcc::Xrgb2101010 as u32))),
             scanout: Mutex::new(Scanout { crtc, mode: None, front: None, size: [0; 2] }),
@@ -112,7 +116,13 @@ impl Pipe {
     /// Sets the mode with the front buffer, or only asks whether that would work.
     pub fn set_mode(&self, scanout: &Scanout, mode: &Mode, depth: Depth, test_only: bool) -> io::Result<()> {
         let Some(atomic) = &self.atomic else {
-            return if test_only { Ok(()) } else { self.set_crtc(scanout, mode) };
+            if test_only {
+                return Ok(());
+            }
+            self.full_range
+                .iter()
+                .try_for_each(|(range, full)| self.card.set_property(self.connector, *range, *full))?;
+            return self.set_crtc(scanout, mode);
         };
         let blob = self.card.create_property_blob(&modeinfo(mode)[..])?.as_blob().unwrap_or(0);
         let mut request = self.request(atomic, scanout);
@@ -127,6 +137,9 @@ impl Pipe {
                 &atomic.connector,
                 &[("max bpc", u64::from(depth.bits()).max(*least).min(*most))],
             );
+        }
+        if let Some((range, full)) = self.full_range {
+            request.add_raw_property(self.connector.into(), range, full);
         }
         let test = if test_only { AtomicCommitFlags::TEST_ONLY } else { AtomicCommitFlags::empty() };
         let result = self.card.atomic_commit(AtomicCommitFlags::ALLOW_MODESET | test, request);
@@ -165,6 +178,13 @@ impl Pipe {
 
 fn properties(card: &Card, object: impl ResourceHandle) -> io::Result<Properties> {
     card.get_properties(object)?.as_hashmap(card)
+}
+
+/// A property with named values, and the value of this name.
+fn choice(known: &Properties, property: &str, name: &CStr) -> Option<(property::Handle, u64)> {
+    let property = known.get(property)?;
+    let property::ValueType::Enum(choices) = property.value_type() else { return None };
+    Some((property.handle(), choices.values().1.iter().find(|choice| choice.name() == name)?.value()))
 }
 
 fn value_of(card: &Card, object: impl ResourceHandle, wanted: property::Handle) -> Option<u64> {
