@@ -8,18 +8,16 @@
 //! way back, independent waits run side by side, and a second process can finish the job from a copy of the times.
 
 mod down;
+mod steps;
 mod supervise;
 mod up;
 mod waits;
 
 use crate::board::Moment;
 use crate::words::words;
-use crate::{Cause, Fault, Plan, Signal, Time};
-use std::{collections::BTreeMap, time::Duration};
+use crate::{Fault, Plan, Signal, Time};
+use std::collections::BTreeMap;
 use waits::Waits;
-
-/// How often a step that waits for a register looks at it.
-const POLL: Duration = Duration::from_millis(1);
 
 words! {
     /// The state that is asked for.
@@ -257,13 +255,6 @@ impl Sequencer {
         }
     }
 
-    fn replay_after_video(&mut self) {
-        self.steps_due.extend(self.waits.steps_of(Moment::AfterVideo));
-        self.steps_due.sort_unstable();
-        self.steps_due.dedup();
-        self.polling = None;
-    }
-
     /// A switch failed, so the output may be either way. One that should have come on is switched off in its
     /// turn; one that should have gone off must not hold up the rest.
     pub fn failed(&mut self, stage: Stage, on: bool, at: Time) {
@@ -284,27 +275,6 @@ impl Sequencer {
     /// Powers down in order, before any further power-up.
     pub fn abort(&mut self) {
         self.recycle = true;
-    }
-
-    /// A register step ran. `met` is false for a poll that has not yet found its value.
-    pub fn stepped(&mut self, index: usize, met: bool, at: Time) -> Option<Fault> {
-        let step = &self.waits.steps[index];
-        // A part that has been shut down is started again only by a whole power-up.
-        self.recycle |= step.when == Moment::BeforeVlcdOff;
-        let began = self.polling.filter(|(polling, _)| *polling == index).map_or(at, |(_, since)| since);
-        let timeout = step.timeout.unwrap_or_default();
-        if !met && at < began + timeout {
-            (self.step_at, self.polling) = (at + POLL, Some((index, began)));
-            return None;
-        }
-        (self.step_at, self.polling) = (at + step.delay, None);
-        self.steps_due.retain(|due| *due != index);
-        let message = || format!("{} did not become {:#X} within {timeout:?}", step.field.name, step.value);
-        (!met).then(|| Fault::new(Cause::I2c, message()))
-    }
-
-    fn steps_pending(&self, moment: Moment) -> Option<usize> {
-        self.steps_due.iter().copied().find(|index| self.waits.steps[*index].when == moment)
     }
 
     fn vlcd_up(&self) -> Time {
