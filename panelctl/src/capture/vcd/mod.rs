@@ -8,7 +8,7 @@ use crate::report::{I2C_VARIABLE, REFRESH_VARIABLE};
 use dialect::{FourLevels, plain_header};
 use panel_drv::Error;
 use panel_drv::trace::Change;
-use std::io::{self, BufReader, Cursor, Read};
+use std::io::{BufRead, BufReader, Cursor, Read};
 use std::path::Path;
 use vcd::{Command, IdCode, Parser, Value};
 
@@ -18,19 +18,37 @@ pub fn recognises(head: &str) -> bool {
     ["$enddefinitions", "$timescale", "$var "].iter().any(|keyword| head.contains(keyword))
 }
 
-/// Rewriting the levels costs time on every byte, so it is done only for a file that fails without it.
-pub fn read(path: &Path, start: Start<'_>) -> Result<Decoder, Stop> {
-    if let Ok(decoder) = pass(path, start, |changes| changes)? {
-        return Ok(decoder);
-    }
-    pass(path, start, |changes| Box::new(FourLevels::new(changes)))?
-        .map_err(|error| Error::invalid(format!("the VCD is damaged: {error}")).into())
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Pass {
+    /// Takes the commonest commands past the parser, which then loses count of the lines.
+    Quick,
+    /// For a file that fails the other: it reads VHDL's levels, and an error names its line.
+    Careful,
 }
 
-type Changes = Box<dyn Read>;
+pub fn read(path: &Path, start: Start<'_>) -> Result<Decoder, Stop> {
+    match read_by(Pass::Quick, path, start) {
+        Err(Stop::Failed(_)) => read_by(Pass::Careful, path, start),
+        read => read,
+    }
+}
 
-/// The inner error is the parser's, on a value change.
-fn pass(path: &Path, start: Start<'_>, rewrite: fn(Changes) -> Changes) -> Result<io::Result<Decoder>, Stop> {
+/// A time or a level that lies whole in the buffer. The parser reads byte by byte, and doubles the time for a busy file.
+fn buffered<R: Read>(reader: &mut BufReader<R>) -> Option<Command> {
+    let text = reader.buffer().trim_ascii_start();
+    let length = text.iter().position(u8::is_ascii_whitespace)?;
+    let rest = std::str::from_utf8(&text[1..length]).ok()?;
+    let command = match text[0] {
+        b'#' => Command::Timestamp(rest.parse().ok()?),
+        b'0' => Command::ChangeScalar(rest.parse().ok()?, Value::V0),
+        b'1' => Command::ChangeScalar(rest.parse().ok()?, Value::V1),
+        _ => return None,
+    };
+    reader.consume(reader.buffer().len() - text.len() + length);
+    Some(command)
+}
+
+fn read_by(pass: Pass, path: &Path, start: Start<'_>) -> Result<Decoder, Stop> {
     let mut text = open_text(path)?;
     let mut head = super::lines::head(&mut text, HEADER_END)?;
     let end = memchr::memmem::find(&head, HEADER_END);
@@ -39,7 +57,9 @@ fn pass(path: &Path, start: Start<'_>, rewrite: fn(Changes) -> Changes) -> Resul
     })?;
     let header = String::from_utf8_lossy(&head[..end]).into_owned();
     let changes = Cursor::new(head.split_off(end)).chain(text).chain(&b"\n"[..]);
-    let whole = Cursor::new(plain_header(&header)).chain(rewrite(Box::new(changes)));
+    let changes: Box<dyn Read> =
+        if pass == Pass::Quick { Box::new(changes) } else { Box::new(FourLevels::new(changes)) };
+    let whole = Cursor::new(plain_header(&header)).chain(changes);
     // The limit is renewed after each command, so that an endless comment cannot fill the memory.
     let allowance = (MAX_LINE_BYTES + BUFFER_BYTES) as u64;
     let mut parser = Parser::new(BufReader::with_capacity(BUFFER_BYTES, whole.take(allowance)));
@@ -89,7 +109,8 @@ fn pass(path: &Path, start: Start<'_>, rewrite: fn(Changes) -> Changes) -> Resul
     };
     loop {
         parser.reader().get_mut().set_limit(allowance);
-        match parser.next() {
+        let quick = if pass == Pass::Quick { buffered(parser.reader()) } else { None };
+        match quick.map(Ok).or_else(|| parser.next()) {
             Some(Ok(Command::Timestamp(time))) => {
                 decoder.at(time as f64 * tick).map_err(|stop| stop.on_line(parser.line()))?
             }
@@ -106,8 +127,8 @@ fn pass(path: &Path, start: Start<'_>, rewrite: fn(Changes) -> Changes) -> Resul
             _ if parser.reader().get_ref().limit() == 0 => {
                 return Err(Error::invalid(format!("a command is over the limit of {MAX_LINE_BYTES} bytes")).into());
             }
-            Some(Err(error)) => return Ok(Err(error)),
-            None => return Ok(Ok(decoder)),
+            Some(Err(error)) => return Err(Error::invalid(format!("the VCD is damaged: {error}")).into()),
+            None => return Ok(decoder),
         }
     }
 }
