@@ -69,8 +69,9 @@ def test_exact_words_only_to_a_powered_driver_and_again_after_a_cycle(board, bit
 
 
 def test_dim_auto_sends_at_most_a_packet_a_frame(board):
-    script = """panelctl on; panelctl pattern black; panelctl dim auto; sleep 3; mark dark
-        head -c $((1920 * 1080 * 3 * 2)) /dev/zero | tr '\\0' '\\377' | panelctl dim auto --compensate --raw; sleep 0.3; panelctl stop"""
+    script = """panelctl on; panelctl pattern black; panelctl dim auto; sleep 2; soon says '"levels":[1,'
+        head -c $((1920 * 1080 * 3 * 2)) /dev/zero | tr '\\0' '\\377' | panelctl dim auto --compensate --raw
+        soon says '"levels":[255,'; panelctl stop"""
     run = board("lc420euf", script)
     run.assert_clean()
     levels = words(run)[2::13]

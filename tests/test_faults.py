@@ -4,7 +4,7 @@ import pytest
 from board import board_file
 
 ONE_RETRY = "[service]\nretries = 1"
-WATCH = "panelctl on; panelctl watch >$OUT/watch & sleep 0.5;"
+WATCH = "panelctl on; panelctl watch >$OUT/watch & soon test -s $OUT/watch;"
 GAVE_UP = """soon says '"state":"fault","target":"off"'; panelctl status;"""
 
 

@@ -65,10 +65,10 @@ def test_run_hands_over_with_no_gap(board):
 
 def test_a_kill_while_the_display_is_lent(board):
     script = """for victim in main twin client; do
-        sleep 4 | panelctl run -- $MODETEST:$good & client=$!; soon says '"display_lent":true'; sleep 1
+        exec 6> >(exec panelctl run -- $MODETEST:$good); client=$!; soon says '"display_lent":true'; sleep 1
         read -r main twin < <(pids); kill -KILL ${!victim}
-        [[ $victim != client ]] || { soon says '"display_lent":false'; panelctl stop; }
-        soon gone $main; soon gone $twin
+        [[ $victim != client ]] || { sleep 1; exec 6>&-; soon says '"display_lent":false'; panelctl stop; }
+        soon gone $main; soon gone $twin; soon gone $client
     done"""
     run = board(board_file("lc320wxe", SHARED_MODE), MODETEST + script)
     run.assert_clean()
@@ -76,7 +76,7 @@ def test_a_kill_while_the_display_is_lent(board):
 
 
 def test_a_guests_bad_mode_means_dark_until_it_leaves(board):
-    script = """(sleep 3 | panelctl run -- $MODETEST:$bad) & await no-video; panelctl status; wait $!; await on; panelctl stop"""
+    script = "{ await no-video; panelctl status >&2; } | panelctl run -- $MODETEST:$bad; await on; panelctl stop"
     run = board(board_file("lc320wxe", SHARED_MODE), MODETEST + script)
     assert "video-out-of-spec" in run.output and "85.5 MHz" in run.output
     assert "dark until the program's video is in spec" in run.output
@@ -85,9 +85,9 @@ def test_a_guests_bad_mode_means_dark_until_it_leaves(board):
 
 def test_another_program_always_owns_video(board):
     script = """exits 3 panelctl on; exits 2 panelctl pattern red
-        sleep 4 | $MODETEST:$good & await on; wait
-        sleep 2 | $MODETEST:$bad & await no-video; wait
-        sleep 4 | $MODETEST:$good & await on; wait
+        await on | $MODETEST:$good
+        soon says video-out-of-spec | $MODETEST:$bad
+        await on | $MODETEST:$good
         modetest -M vkms -w "$(modetest -M vkms -c | awk '$4 == "Virtual-1" { print $1 }'):DPMS:3"
         await no-video; panelctl status; panelctl stop"""
     run = board(board_file("lc320wxe", ("[video]", '[video]\nowner = "program"')), MODETEST + script)
