@@ -46,14 +46,14 @@ pub(super) fn check_power(profile: &Profile, file: &BoardFile) -> Checked {
         }
     }
     for gap in [Gap::VlcdToVideo, Gap::VideoOffToVlcdOff] {
-        let Some(short) = slack_ms(profile, file, gap).filter(|slack| *slack < 0.0) else { continue };
+        let Some(slack) = slack_ms(profile, file, gap) else { continue };
         let rise = if gap == Gap::VlcdToVideo { ", or give power.vlcd_rise_ms" } else { "" };
         let message = format!(
             "the deadline from {} is {:.1} ms too short to be kept safely; shorten the waits inside it{rise}",
             gap.label(),
-            -short
+            -slack
         );
-        return Err(flaw(format!("sequence.{gap}"), message));
+        ensure(slack >= 0.0, &format!("sequence.{gap}"), message)?;
     }
     within(file.power.discharge_ms, 0.0, 60_000.0, "power.discharge_ms")?;
     within(file.gpio.debounce_ms, 0.0, 1000.0, "gpio.debounce_ms")
@@ -65,13 +65,16 @@ fn rise_ms(profile: &Profile, file: &BoardFile, gap: Gap) -> [f64; 2] {
     [given.or(limits.min), given.or(limits.max).or(limits.min)].map(|ms| ms.unwrap_or(0.0))
 }
 
+fn least_ms(profile: &Profile, gap: Gap) -> f64 {
+    profile.sequence.get(&gap).and_then(|interval| interval.min_ms).unwrap_or(0.0)
+}
+
 /// The time to spare in an interval that has a deadline.
 pub(super) fn slack_ms(profile: &Profile, file: &BoardFile, gap: Gap) -> Option<f64> {
-    let least = |gap| profile.sequence.get(&gap).and_then(|interval| interval.min_ms).unwrap_or(0.0);
     let [fastest, slowest] = rise_ms(profile, file, Gap::VlcdRise);
     let waits = match gap {
-        Gap::VlcdToVideo => slowest - fastest + least(gap).max(least(Gap::VlcdToOptions)),
-        _ => least(gap),
+        Gap::VlcdToVideo => slowest - fastest + least_ms(profile, gap).max(least_ms(profile, Gap::VlcdToOptions)),
+        _ => least_ms(profile, gap),
     };
     Some(profile.sequence.get(&gap)?.max_ms? - waits - HEADROOM_MS)
 }
@@ -83,7 +86,7 @@ impl Plan {
     }
 
     pub(crate) fn least(&self, gap: Gap) -> Duration {
-        millis(self.profile.sequence.get(&gap).and_then(|interval| interval.min_ms).unwrap_or(0.0))
+        millis(least_ms(&self.profile, gap))
     }
 
     pub(crate) fn most(&self, gap: Gap) -> Option<Duration> {

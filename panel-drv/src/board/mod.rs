@@ -142,7 +142,7 @@ impl Plan {
 
     /// The signal whose edges make light and dark on this wiring.
     pub(crate) fn light_switch(&self) -> Option<Signal> {
-        [Signal::BlOn, Signal::Pwm, Signal::Vbl].into_iter().find(|signal| self.controls(*signal))
+        wiring::light_switch(&self.wires)
     }
 
     /// Who starts and stops video.

@@ -3,6 +3,7 @@
 use super::Wire;
 use super::file::BoardFile;
 use super::limits::slack_ms;
+use super::wiring::light_switch;
 use crate::document::{Checked, Word, at, ensure, flaw, within};
 use crate::i2c::{Field, RegisterMap};
 use crate::profile::Gap;
@@ -61,8 +62,7 @@ pub(super) fn resolve(
         }
         let unpowered = step.field.supply == Rail::Vbl && (!profile.has_driver() || step.when != Moment::AfterVideo);
         ensure(!unpowered, &key, "a part on VBL can be reached only after-video, and only beside a built-in driver")?;
-        let ours = |signal| wires.get(&signal).is_some_and(Wire::is_ours);
-        let with_light = ours(Signal::Vbl) && !ours(Signal::BlOn) && !ours(Signal::Pwm);
+        let with_light = light_switch(wires) == Some(Signal::Vbl);
         let message = "VBL is the only switch of the light here, so a part on it has no power when the steps run";
         ensure(step.field.supply != Rail::Vbl || !with_light, &key, message)?;
         steps.push(step);
@@ -92,10 +92,11 @@ fn fit_deadline(profile: &Profile, file: &BoardFile, steps: &[Step], when: Momen
         Moment::BeforeVlcdOff => Gap::VideoOffToVlcdOff,
         Moment::AfterVideo => return Ok(()),
     };
-    let Some(deadline) = profile.sequence.get(&gap).and_then(|interval| interval.max_ms) else { return Ok(()) };
+    let deadline = profile.sequence.get(&gap).and_then(|interval| interval.max_ms);
+    let Some((deadline, slack)) = deadline.zip(slack_ms(profile, file, gap)) else { return Ok(()) };
     let longest = |step: &Step| as_ms(step.delay + step.timeout.unwrap_or_default()) + 1.0;
     let total: f64 = steps.iter().filter(|step| step.when == when).map(longest).sum();
-    let allowed = slack_ms(profile, file, gap).unwrap_or(deadline).min(deadline / 2.0);
+    let allowed = slack.min(deadline / 2.0);
     let message =
         format!("these steps may take {total} ms, and have {allowed:.1} of the {deadline} ms from {}", gap.label());
     ensure(total <= allowed, key, message)

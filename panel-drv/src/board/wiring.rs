@@ -188,6 +188,11 @@ pub(super) fn resolve(profile: &Profile, file: &BoardFile, registers: &RegisterM
     Ok(wires)
 }
 
+/// Of the signals that can make light and dark, the first that is ours.
+pub(super) fn light_switch(wires: &BTreeMap<Signal, Wire>) -> Option<Signal> {
+    [Signal::BlOn, Signal::Pwm, Signal::Vbl].into_iter().find(|signal| wires.get(signal).is_some_and(Wire::is_ours))
+}
+
 fn suits(profile: &Profile, signal: Signal, wire: &Wire) -> Result<(), &'static str> {
     let must_not_float = profile.option_of(signal).is_some_and(|option| option.open_level.is_none());
     Err(match (signal, wire) {
