@@ -1,8 +1,6 @@
 //! I2C addresses, registers, and pins and steps that live in them.
 
-mod common;
-
-use common::*;
+use crate::common::*;
 use panel_drv::i2c::Address;
 use panel_drv::sim::Failure;
 use panel_drv::trace::Change;

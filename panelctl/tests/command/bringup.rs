@@ -1,8 +1,6 @@
 //! The main job on the simulator.
 
-mod common;
-
-use common::*;
+use crate::common::*;
 use std::io::{BufRead, BufReader};
 use std::process::Stdio;
 

@@ -1,8 +1,6 @@
 //! The service, its socket and its state, on the simulator.
 
-mod common;
-
-use common::*;
+use crate::common::*;
 use nix::sys::signal::{SIGKILL, SIGTERM};
 use serde_json::json;
 use std::os::unix::fs::PermissionsExt;

@@ -1,11 +1,9 @@
 //! The files that `overlay`, `init` and `edid` write for a real board, and the files that they must not destroy.
 
-mod common;
-
-use common::*;
+use crate::common::*;
 use panel_drv::{Plan, Profile, Signal};
 
-const LC320WXE: &str = include_str!("../../panel-drv/panels/lc320wxe.toml");
+const LC320WXE: &str = include_str!("../../../panel-drv/panels/lc320wxe.toml");
 
 fn row(page: &str, first_cell: &str) -> String {
     let found = page
@@ -147,7 +145,7 @@ fn no_destination_is_guessed() {
         "\"VLCD\", \"VLCD\", \"VLCD\", \"VLCD\"",
         "\"STATUS\", \"BL_ON\", \"NC\", \"PWM\"",
     );
-    let lc420euf = include_str!("../../panel-drv/panels/lc420euf.toml");
+    let lc420euf = include_str!("../../../panel-drv/panels/lc420euf.toml");
     shell.write(
         "other.toml",
         lc420euf

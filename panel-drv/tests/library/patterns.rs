@@ -1,8 +1,6 @@
 //! What the patterns draw, and what they reveal.
 
-mod common;
-
-use common::*;
+use crate::common::*;
 use panel_drv::pattern::Layout;
 use panel_drv::sim::{Failure, Sim};
 use panel_drv::{Canvas, Depth, Frame, Panel, Pattern, Picture, Plan};

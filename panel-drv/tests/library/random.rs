@@ -1,8 +1,6 @@
 //! Random requests, faults and interruptions in virtual time break no rule.
 
-mod common;
-
-use common::*;
+use crate::common::*;
 use panel_drv::gate::{Call, Verdict};
 use panel_drv::sim::Failure;
 use panel_drv::{Duty, Mode, Plan, Profile, Signal, State, Target};

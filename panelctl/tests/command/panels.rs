@@ -1,11 +1,9 @@
 //! A user's own panel: imported, put on a board, and judged.
 
-mod common;
-
-use common::*;
+use crate::common::*;
 use panel_drv::Plan;
 
-const FOUR_RAILS: &str = include_str!("../../panel-drv/examples/panels/four-rails.toml");
+const FOUR_RAILS: &str = include_str!("../../../panel-drv/examples/panels/four-rails.toml");
 const MODELINE: &str = "29.5 800 891 903 993 480 489 491 499 -hsync +vsync";
 
 fn small(link: &str, timing: &str, tables: &str) -> String {

@@ -1,8 +1,6 @@
 //! The five modules' edges, to the microsecond. A change here moves a pin on every board that drives one.
 
-mod common;
-
-use common::*;
+use crate::common::*;
 use panel_drv::trace::Change;
 
 /// Lights, changes an option, blanks, lights again, turns back halfway down, and goes off.

@@ -1,8 +1,6 @@
 //! The sequence, its reversals and its faults, in virtual time.
 
-mod common;
-
-use common::*;
+use crate::common::*;
 use panel_drv::Signal::{BlOn, Vbl, Video, Vlcd};
 use panel_drv::sim::Failure;
 use panel_drv::{Cause, Duty, ErrorKind, Memory, Mode, Signal, State, Target, Time};

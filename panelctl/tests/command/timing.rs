@@ -1,8 +1,6 @@
 //! `mode`, `check`, `edid`, `overlay`, `list` and `info`.
 
-mod common;
-
-use common::*;
+use crate::common::*;
 
 #[test]
 fn the_solver_finds_modes_that_check_accepts() {

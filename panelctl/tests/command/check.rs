@@ -1,8 +1,6 @@
 //! `check`, on timings as people paste them, device trees and EDIDs.
 
-mod common;
-
-use common::*;
+use crate::common::*;
 
 const GOOD: &str = "72.400 1366 1408 1464 1528 768 770 773 790";
 

@@ -1,15 +1,13 @@
 //! Panels other than the five: profiles that say little, other links, and further supplies and pins.
 
-mod common;
-
-use common::*;
+use crate::common::*;
 use panel_drv::check::{Checker, Setup, Verdict};
 use panel_drv::link::{Format, Packing};
 use panel_drv::profile::Gap;
 use panel_drv::trace::{Change, Event};
 use panel_drv::{Depth, Duty, Frame, Mode, Pattern, Plan, Profile, Signal, Target, Time};
 
-const FOUR_RAILS: &str = include_str!("../examples/panels/four-rails.toml");
+const FOUR_RAILS: &str = include_str!("../../examples/panels/four-rails.toml");
 const SMALLEST: &str = "version = 1\nmodel = \"SMALL\"\n[size]\npixels = [800, 480]\n[link]\nkind = \"lvds\"\n\
     [timing]\nclock_mhz = 33.333\nh_front = 0\nh_sync = 255\nh_back = 0\nv_front = 2\nv_sync = 45\nv_back = 0\n";
 

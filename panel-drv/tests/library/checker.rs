@@ -1,8 +1,6 @@
 //! The checker catches each rule when it is broken, on traces written by hand.
 
-mod common;
-
-use common::*;
+use crate::common::*;
 use panel_drv::check::{Checker, Row, Setup, Verdict};
 use panel_drv::trace::{Change, Event, Packet, PacketTiming};
 use panel_drv::{Plan, Rail, Signal, Time};

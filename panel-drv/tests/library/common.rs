@@ -1,5 +1,4 @@
 //! A simulated panel with its driver, judged from the simulator's own record of the pins.
-#![allow(dead_code, reason = "each test file uses a part of this")]
 
 use panel_drv::check::{Checker, Row, Setup, Verdict};
 use panel_drv::gate::{Call, Verdict as GateVerdict};

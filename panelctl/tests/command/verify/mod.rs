@@ -1,14 +1,12 @@
 //! `verify`, on captures that are written here by hand.
 
-#[path = "../common/mod.rs"]
-mod common;
 mod formats;
 mod instruments;
 mod reports;
 mod verdicts;
 mod voltages;
 
-use common::*;
+use crate::common::*;
 
 /// One good cycle of LC320WXE: each signal's rise and fall, in milliseconds.
 const CYCLE: [(&str, f64, f64); 3] = [

@@ -1,5 +1,4 @@
 //! Runs the real command in a folder of its own.
-#![allow(dead_code, reason = "each test file uses a part of this")]
 
 use serde_json::Value;
 use std::io::{BufRead, BufReader, Write};

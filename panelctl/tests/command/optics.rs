@@ -1,8 +1,6 @@
 //! A luminance meter's measurements against each panel's own table.
 
-mod common;
-
-use common::*;
+use crate::common::*;
 
 /// The blank sheet, filled in for a panel with a white of 400 cd/m² that is a fifth darker at point 3.
 fn filled(shell: &Shell, model: &str) -> String {

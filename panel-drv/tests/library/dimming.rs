@@ -1,8 +1,6 @@
 //! Dimming packets, and levels worked out from pictures.
 
-mod common;
-
-use common::*;
+use crate::common::*;
 use panel_drv::dimming::{Analyser, Smoother};
 use panel_drv::{Depth, Frame, Plan, Profile, Signal};
 

@@ -1,8 +1,6 @@
 //! Another program's calls, suspend, chatter and the transmitter's enable, in virtual time.
 
-mod common;
-
-use common::*;
+use crate::common::*;
 use panel_drv::Signal::{BlOn, TxEn, Video, Vlcd};
 use panel_drv::gate::{Call, Verdict};
 use panel_drv::sim::Failure;

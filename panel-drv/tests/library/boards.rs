@@ -1,8 +1,6 @@
 //! Board files: what is accepted, and how the rest is refused.
 
-mod common;
-
-use common::*;
+use crate::common::*;
 use panel_drv::{Depth, Plan, Signal, text};
 
 /// A model, its signals and tables, the start of the line at fault, and the cause.

@@ -1,8 +1,6 @@
 //! Pins the profiles to figures typed from the datasheets.
 
-mod common;
-
-use common::*;
+use crate::common::*;
 use panel_drv::link::{Format, Packing};
 use panel_drv::profile::{Family, Gap, Limits};
 use panel_drv::{Depth, Mode, Plan, Profile, Rail, Signal};

@@ -1,0 +1,16 @@
+//! The library's tests, on the simulator. They are one program, so that what they share is compiled once.
+
+mod any_panel;
+mod boards;
+mod checker;
+mod common;
+mod dimming;
+mod edges;
+mod gate;
+mod layers;
+mod outside;
+mod patterns;
+mod profiles;
+mod random;
+mod registers;
+mod sequence;
