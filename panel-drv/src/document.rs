@@ -277,19 +277,17 @@ impl Document {
 
     /// The top table, with its keys in lower case and its version checked.
     pub fn root(&self) -> Result<Root<'_>> {
-        let syntax = |error: toml::de::Error| {
-            self.error_at(ErrorKind::Invalid, error.span(), error.message())
-        };
         let mut root = DeTable::parse(&self.text).map_err(|error| {
-            let at = error.span().and_then(|span| self.text.get(span));
-            match at.filter(|text| text.contains('\u{a0}')) {
-                Some(_) => self.error_at(
-                    ErrorKind::Invalid,
-                    error.span(),
-                    "this line has a no-break space; type it again",
-                ),
-                None => syntax(error),
-            }
+            let culprit = error
+                .span()
+                .and_then(|span| self.text.get(span))
+                .unwrap_or_default();
+            let message = if culprit.contains('\u{a0}') {
+                "this line has a no-break space; type it again"
+            } else {
+                error.message()
+            };
+            self.error_at(ErrorKind::Invalid, error.span(), message)
         })?;
         self.lower_keys(root.get_mut())?;
         let version = root.get_mut().remove("version");
@@ -340,20 +338,22 @@ impl Document {
     /// The flaw as an error at the line of its key, or of the nearest table around it.
     pub fn locate(&self, flaw: Flaw) -> Error {
         let root = DeValue::Table(DeTable::parse_recoverable(&self.text).0.into_inner());
-        let (mut here, mut span) = (&root, None);
+        let mut here = &root;
+        let mut span = None;
         for step in flaw.key.split('.') {
             let next = match here {
                 DeValue::Table(table) => table
                     .iter()
                     .find(|(key, _)| same(key.get_ref(), step))
-                    .map(|entry| entry.1),
+                    .map(|(_, value)| value),
                 DeValue::Array(items) => {
                     step.parse().ok().and_then(|index: usize| items.get(index))
                 }
                 _ => None,
             };
             let Some(next) = next else { break };
-            (here, span) = (next.get_ref(), Some(next.span()));
+            here = next.get_ref();
+            span = Some(next.span());
         }
         self.error_at(
             flaw.error.kind(),

@@ -206,10 +206,8 @@ impl Frame {
 
     /// Red, green and blue at a point, if it is inside.
     pub fn rgb(&self, x: u32, y: u32) -> Option<[u16; 3]> {
-        Some(
-            self.depth
-                .unpack(*self.rows().nth(y as usize)?.get(x as usize)?),
-        )
+        let pixel = self.rows().nth(y as usize)?.get(x as usize)?;
+        Some(self.depth.unpack(*pixel))
     }
 }
 

@@ -12,13 +12,26 @@ const LATENESS: Duration = Duration::from_secs(1);
 pub(crate) struct Governor {
     rules: Backlight,
     requested: Duty,
-    /// Where a fade began, and its start and end.
-    fade: Option<(Duty, Time, Time)>,
+    fade: Option<Fade>,
     lit_since: Option<Time>,
-    /// The start of the present stretch of light, and whether it is deep.
-    stretch: Option<(Time, bool)>,
+    stretch: Option<Stretch>,
     /// Normal light that is still owed for deep dimming, as of the start of the stretch.
     owed: Duration,
+}
+
+/// A gradual change to the duty that was requested.
+#[derive(Debug, Clone, Copy)]
+struct Fade {
+    from: Duty,
+    start: Time,
+    end: Time,
+}
+
+/// A time in which the lamps are lit, and stay on one side of the duty that counts as deep dimming.
+#[derive(Debug, Clone, Copy)]
+enum Stretch {
+    Normal { began: Time },
+    Deep { began: Time },
 }
 
 /// The duty for now.
@@ -48,18 +61,22 @@ impl Governor {
     }
 
     pub fn request(&mut self, duty: Duty, fade: Duration, now: Time) {
-        self.fade = (self.lit_since.is_some() && !fade.is_zero())
-            .then(|| (self.wanted(now), now, now + fade));
+        let is_gradual = self.lit_since.is_some() && !fade.is_zero();
+        self.fade = is_gradual.then(|| Fade {
+            from: self.wanted(now),
+            start: now,
+            end: now + fade,
+        });
         self.requested = duty;
     }
 
     pub fn is_fading(&self, now: Time) -> bool {
-        self.fade.is_some_and(|(_, _, end)| now < end)
+        self.fade.is_some_and(|fade| now < fade.end)
     }
 
     /// A fade moves evenly in lightness, which is how the eye sees it.
     fn wanted(&self, now: Time) -> Duty {
-        let Some((from, start, end)) = self.fade.filter(|_| self.is_fading(now)) else {
+        let Some(Fade { from, start, end }) = self.fade.filter(|fade| now < fade.end) else {
             return self.requested;
         };
         let done = now.since(start).div_duration_f64(end.since(start));
@@ -101,7 +118,7 @@ impl Governor {
         let Some(budget) = self
             .rules
             .deep_dimming
-            .filter(|_| self.is_deep(duty.percent()))
+            .filter(|budget| duty.percent() < budget.below_percent)
         else {
             return Ruling {
                 duty,
@@ -110,13 +127,11 @@ impl Governor {
             };
         };
         let floor = Duty::clamped(budget.below_percent);
-        let (warm, rested) = (
-            lit_since + Duration::from_secs_f64(budget.warm_up_s),
-            now + self.owed(now),
-        );
+        let warm = lit_since + Duration::from_secs_f64(budget.warm_up_s);
+        let rested = now + self.owed(now);
         let longest = Duration::from_secs_f64(budget.max_s).saturating_sub(LATENESS);
         match self.stretch {
-            Some((began, true)) if now < began + longest => {
+            Some(Stretch::Deep { began }) if now < began + longest => {
                 let note = format!(
                     "below {floor} is allowed for another {:.0} s",
                     (began + longest).since(now).as_secs_f64()
@@ -146,27 +161,27 @@ impl Governor {
     }
 
     fn nearest_legal(&self, wanted: Duty) -> (Duty, Option<String>) {
-        let (least, gap) = (
-            self.rules.min_duty_percent.unwrap_or(0.0),
-            self.rules.gap_above_percent.unwrap_or(100.0),
-        );
         let percent = wanted.percent();
-        let (nearest, why) = match () {
-            () if self.is_legal(percent) => return (wanted, None),
-            () if percent < least => (least, format!("the least duty above 0 is {least} %")),
-            () => (
-                if percent - gap <= 100.0 - percent {
-                    gap
-                } else {
-                    100.0
-                },
+        if self.is_legal(percent) {
+            return (wanted, None);
+        }
+        let least = self.rules.min_duty_percent.unwrap_or(0.0);
+        let gap = self.rules.gap_above_percent.unwrap_or(100.0);
+        let (nearest, why) = if percent < least {
+            (least, format!("the least duty above 0 is {least} %"))
+        } else {
+            let nearest = if percent - gap <= 100.0 - percent {
+                gap
+            } else {
+                100.0
+            };
+            (
+                nearest,
                 format!("duties between {gap} and 100 % are forbidden"),
-            ),
+            )
         };
-        (
-            Duty::clamped(nearest),
-            Some(format!("{wanted} is adjusted to {nearest} %: {why}")),
-        )
+        let note = format!("{wanted} is adjusted to {nearest} %: {why}");
+        (Duty::clamped(nearest), Some(note))
     }
 
     /// Whether the backlight may run at this duty now.
@@ -212,24 +227,32 @@ impl Governor {
 
     /// The lamps have been lit at this duty since `at`, or are dark.
     pub fn applied(&mut self, percent: Option<f64>, at: Time) {
-        let deep = percent.map(|percent| self.is_deep(percent));
-        if deep != self.stretch.map(|(_, deep)| deep) {
-            self.owed = self.owed(at);
-            self.stretch = deep.map(|deep| (at, deep));
-        }
-        self.lit_since = percent.map(|_| self.lit_since.unwrap_or(at));
-        if percent.is_none() {
+        let Some(percent) = percent else {
+            self.begin(None, at);
+            self.lit_since = None;
             self.fade = None;
+            return;
+        };
+        self.lit_since.get_or_insert(at);
+        match (self.stretch, self.is_deep(percent)) {
+            (Some(Stretch::Deep { .. }), true) | (Some(Stretch::Normal { .. }), false) => {}
+            (_, true) => self.begin(Some(Stretch::Deep { began: at }), at),
+            (_, false) => self.begin(Some(Stretch::Normal { began: at }), at),
         }
+    }
+
+    fn begin(&mut self, stretch: Option<Stretch>, at: Time) {
+        self.owed = self.owed(at);
+        self.stretch = stretch;
     }
 
     /// The normal light that deep dimming so far must be paid for with. Time in the dark pays nothing.
     pub fn owed(&self, now: Time) -> Duration {
         match (self.stretch, self.rules.deep_dimming) {
-            (Some((began, true)), Some(budget)) => {
+            (Some(Stretch::Deep { began }), Some(budget)) => {
                 (now.since(began) + LATENESS).mul_f64(budget.rest_ratio)
             }
-            (Some((began, false)), _) => self.owed.saturating_sub(now.since(began)),
+            (Some(Stretch::Normal { began }), _) => self.owed.saturating_sub(now.since(began)),
             _ => self.owed,
         }
     }
@@ -246,7 +269,7 @@ impl Governor {
     }
 
     pub fn in_deep_spell(&self) -> bool {
-        matches!(self.stretch, Some((_, true)))
+        matches!(self.stretch, Some(Stretch::Deep { .. }))
     }
 
     /// The PWM period for a frame rate: a multiple of it, kept just inside the allowed range. Local dimming needs

@@ -39,18 +39,27 @@ pub struct Format {
     pub ports_swapped: bool,
 }
 
-/// Each LVDS pair's slots, first sent first, as a colour and the place of a bit on the wire.
+/// A colour and the place of one of its bits on the wire, or else the name of a control bit.
+type Slot = (&'static str, Option<u32>);
+
+const fn bit(colour: &'static str, place: u32) -> Slot {
+    (colour, Some(place))
+}
+
+/// Where V-by-One carries the two low bits of 10-bit colours.
 #[rustfmt::skip]
-const PAIRS: [[(&str, Option<u32>); 7]; 5] = {
-    const fn bit(colour: &str, place: u32) -> (&str, Option<u32>) { (colour, Some(place)) }
-    [
-        [bit("G", 0), bit("R", 5), bit("R", 4), bit("R", 3), bit("R", 2), bit("R", 1), bit("R", 0)],
-        [bit("B", 1), bit("B", 0), bit("G", 5), bit("G", 4), bit("G", 3), bit("G", 2), bit("G", 1)],
-        [("DE", None), ("VS", None), ("HS", None), bit("B", 5), bit("B", 4), bit("B", 3), bit("B", 2)],
-        [("-", None), bit("B", 7), bit("B", 6), bit("G", 7), bit("G", 6), bit("R", 7), bit("R", 6)],
-        [("-", None), bit("B", 9), bit("B", 8), bit("G", 9), bit("G", 8), bit("R", 9), bit("R", 8)],
-    ]
-};
+const FOURTH_BYTE: [Slot; 8] =
+    [("-", None), ("-", None), bit("B", 8), bit("B", 9), bit("G", 8), bit("G", 9), bit("R", 8), bit("R", 9)];
+
+/// Each LVDS pair's slots, first sent first.
+#[rustfmt::skip]
+const PAIRS: [[Slot; 7]; 5] = [
+    [bit("G", 0), bit("R", 5), bit("R", 4), bit("R", 3), bit("R", 2), bit("R", 1), bit("R", 0)],
+    [bit("B", 1), bit("B", 0), bit("G", 5), bit("G", 4), bit("G", 3), bit("G", 2), bit("G", 1)],
+    [("DE", None), ("VS", None), ("HS", None), bit("B", 5), bit("B", 4), bit("B", 3), bit("B", 2)],
+    [("-", None), bit("B", 7), bit("B", 6), bit("G", 7), bit("G", 6), bit("R", 7), bit("R", 6)],
+    [("-", None), bit("B", 9), bit("B", 8), bit("G", 9), bit("G", 8), bit("R", 9), bit("R", 8)],
+];
 
 impl Format {
     /// The format that a setting asks for. An undocumented mapping is taken as VESA.
@@ -86,37 +95,34 @@ impl Format {
     /// For LVDS, the seven slots of each pair from A on, first sent first. For V-by-One, the eight bits of each
     /// byte, lowest first. For a plain link, the bits of each colour, highest first.
     pub fn slots(&self) -> Vec<Vec<String>> {
-        let dropped = self.layout.depth.bits() - self.layout.bits();
-        let name = |(colour, place): (&str, Option<u32>)| {
-            place.map_or(colour.into(), |place| {
-                format!("{colour}{}", self.bit_at(place).saturating_sub(dropped))
-            })
+        let bits = self.layout.bits();
+        let whole = |colour, bits: u32| {
+            (0..bits)
+                .map(|place| self.name_of((colour, Some(place))))
+                .collect()
         };
-        let extra = usize::from(self.layout.depth == Depth::Ten);
-        if self.packing == Packing::Plain {
-            let bits = |colour| {
-                (0..self.layout.bits())
-                    .map(|place| name((colour, Some(place))))
-                    .collect()
-            };
-            return ["R", "G", "B"].map(bits).into();
-        }
-        if self.packing != Packing::VByOne {
-            return PAIRS[..self.layout.bits() as usize / 2]
+        match self.packing {
+            Packing::Plain => vec![whole("R", bits), whole("G", bits), whole("B", bits)],
+            Packing::VByOne => {
+                let mut bytes = vec![whole("R", 8), whole("G", 8), whole("B", 8)];
+                if self.layout.depth == Depth::Ten {
+                    bytes.push(FOURTH_BYTE.map(|slot| self.name_of(slot)).into());
+                }
+                bytes
+            }
+            Packing::Vesa | Packing::Jeida => PAIRS[..bits as usize / 2]
                 .iter()
-                .map(|pair| pair.map(name).into())
-                .collect();
+                .map(|pair| pair.map(|slot| self.name_of(slot)).into())
+                .collect(),
         }
-        let bytes =
-            ["R", "G", "B"].map(|colour| (0..8).map(|place| name((colour, Some(place)))).collect());
-        let low = ["B", "G", "R"]
-            .into_iter()
-            .flat_map(|colour| [(colour, Some(8)), (colour, Some(9))]);
-        bytes
-            .into_iter()
-            .chain([[("-", None); 2].into_iter().chain(low).map(name).collect()])
-            .take(3 + extra)
-            .collect()
+    }
+
+    fn name_of(&self, (name, place): Slot) -> String {
+        let dropped = self.layout.depth.bits() - self.layout.bits();
+        match place {
+            Some(place) => format!("{name}{}", self.bit_at(place).saturating_sub(dropped)),
+            None => name.into(),
+        }
     }
 
     /// The column, from 0, that a port or lane carries at one clock of the line.
@@ -152,18 +158,22 @@ impl Format {
         let (sent, seen) = (sender.layout.depth, self.layout.depth);
         let carry = |level: u16| {
             let level = frame.depth().convert(level, sent);
-            (0..sender.layout.bits().min(self.layout.bits())).fold(0, |got, place| {
-                got | (level >> sender.bit_at(place) & 1) << self.bit_at(place)
-            })
+            let mut got = 0;
+            for place in 0..sender.layout.bits().min(self.layout.bits()) {
+                let bit = level >> sender.bit_at(place) & 1;
+                got |= bit << self.bit_at(place);
+            }
+            got
         };
         let levels: Vec<u16> = (0..=frame.depth().full()).map(carry).collect();
         let [width, _] = frame.size();
+        // For each column that is seen, the column that was sent.
         let mut sources = vec![0; width as usize];
-        for (port, clock) in (0..self.layout.ports)
-            .flat_map(|port| (0..width / self.layout.ports).map(move |clock| (port, clock)))
-        {
-            if let Some(source) = sources.get_mut(self.column(port, clock) as usize) {
-                *source = sender.column(port, clock) as usize;
+        for port in 0..self.layout.ports {
+            for clock in 0..width / self.layout.ports {
+                if let Some(source) = sources.get_mut(self.column(port, clock) as usize) {
+                    *source = sender.column(port, clock) as usize;
+                }
             }
         }
         let mut received = Frame::new(frame.size(), seen);

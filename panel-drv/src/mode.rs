@@ -1,6 +1,6 @@
 //! Video modes, and the judgement of one against a panel's timing table.
 
-use crate::profile::{Family, Limits, Profile};
+use crate::profile::{Family, Limits, Profile, Vertical};
 use crate::units::short;
 use crate::words::list;
 use crate::{Error, Level, Result};
@@ -123,7 +123,8 @@ impl fmt::Display for TimingRow {
 impl Mode {
     /// The datasheet's typical timing, with the profile's split of the blanking.
     pub fn typical(profile: &Profile, family: Family) -> Result<Self> {
-        let (timing, [width, height]) = (&profile.timing, profile.size.pixels);
+        let timing = &profile.timing;
+        let [width, height] = profile.size.pixels;
         let rows = timing.families.get(&family).ok_or_else(|| {
             Error::invalid(format!(
                 "{} has no {family} timing, only {}",
@@ -171,26 +172,21 @@ impl Mode {
 
     /// Every row of the timing table, in the family that this mode comes nearest to.
     pub fn rows(&self, profile: &Profile) -> (Family, Vec<TimingRow>) {
-        let judged = profile.timing.families.iter().map(|(family, vertical)| {
+        // The fewest broken rows win, and then the nearest frame rate.
+        let distance = |vertical: &Vertical| {
             let rows = self.rows_in(profile, vertical);
             let broken = rows.iter().filter(|row| !row.holds()).count();
-            (
-                (
-                    broken,
-                    ((self.refresh_hz() - vertical.refresh_hz.typ).abs() * 1e3) as u64,
-                ),
-                *family,
-                rows,
-            )
-        });
-        judged
-            .min_by_key(|entry| entry.0)
-            .map_or((Family::Ntsc, Vec::new()), |(_, family, rows)| {
-                (family, rows)
-            })
+            let millihertz = (self.refresh_hz() - vertical.refresh_hz.typ).abs() * 1e3;
+            (broken, millihertz as u64)
+        };
+        let families = profile.timing.families.iter();
+        match families.min_by_key(|(_, vertical)| distance(vertical)) {
+            Some((family, vertical)) => (*family, self.rows_in(profile, vertical)),
+            None => (Family::Ntsc, Vec::new()),
+        }
     }
 
-    fn rows_in(&self, profile: &Profile, vertical: &crate::profile::Vertical) -> Vec<TimingRow> {
+    fn rows_in(&self, profile: &Profile, vertical: &Vertical) -> Vec<TimingRow> {
         let timing = &profile.timing;
         let per_port = |value: u32| f64::from(value) / f64::from(profile.link.ports);
         let exactly = |value: u32| Limits::new(Some(value.into()), Some(value.into()));
@@ -236,22 +232,23 @@ impl Mode {
                 timing.h_multiple_clocks.unwrap_or(1),
             ),
         ];
-        rows.extend(
-            timing
-                .h_sync_clocks
-                .map(|width| row("H sync", per_port(self.h.sync), "clocks", exactly(width))),
-        );
+        if let Some(width) = timing.h_sync_clocks {
+            rows.push(row(
+                "H sync",
+                per_port(self.h.sync),
+                "clocks",
+                exactly(width),
+            ));
+        }
         if let Some(step) = timing.h_multiple_clocks {
             rows.extend([
                 multiple("H sync", self.h.sync, step),
                 multiple("H back porch", self.h.back, step),
             ]);
         }
-        rows.extend(
-            timing
-                .line_khz
-                .map(|range| row("line rate", self.line_khz(), "kHz", range.into())),
-        );
+        if let Some(range) = timing.line_khz {
+            rows.push(row("line rate", self.line_khz(), "kHz", range.into()));
+        }
         rows.push(row(
             "V total",
             self.v.total().into(),

@@ -11,9 +11,9 @@ impl Plan {
     pub fn assumed(&self) -> Vec<String> {
         let mut lines = self.profile.assumed();
         if !self.has_board_file() {
-            lines.extend(self.file.power.vlcd_rise_ms.map(|ms| {
-                format!("VLCD rises in exactly {ms} ms; the deadline after it is so narrow that a board file must give power.vlcd_rise_ms")
-            }));
+            if let Some(ms) = self.file.power.vlcd_rise_ms {
+                lines.push(format!("VLCD rises in exactly {ms} ms; the deadline after it is so narrow that a board file must give power.vlcd_rise_ms"));
+            }
             return lines;
         }
         if self.controls(Signal::Vbl) && self.file.power.vbl_rise_ms.is_none() {

@@ -29,14 +29,11 @@ pub(super) fn apply_overrides(profile: &mut Profile, file: &BoardFile) -> Checke
             .sequence
             .get_mut(gap)
             .ok_or_else(|| flaw(&key, format!("{model} has no such interval")))?;
-        let looser = change
-            .min_ms
-            .zip(interval.min_ms)
-            .is_some_and(|(new, old)| new < old)
-            || change
-                .max_ms
-                .zip(interval.max_ms)
-                .is_some_and(|(new, old)| new > old);
+        let changed = Limits::new(
+            change.min_ms.or(interval.min_ms),
+            change.max_ms.or(interval.max_ms),
+        );
+        let looser = changed.are_looser_than(&interval.limits());
         let figure = format!(
             "{} is {} ms in the datasheet",
             interval.symbol,
@@ -47,17 +44,12 @@ pub(super) fn apply_overrides(profile: &mut Profile, file: &BoardFile) -> Checke
             &key,
             format!("{figure}, and can only be made stricter"),
         )?;
-        interval.min_ms = change.min_ms.or(interval.min_ms);
-        interval.max_ms = change.max_ms.or(interval.max_ms);
+        interval.min_ms = changed.min;
+        interval.max_ms = changed.max;
         gap.validate(interval)?;
     }
     if let Some(multiple) = file.backlight.pwm_per_frame {
-        let highest = profile
-            .timing
-            .families
-            .values()
-            .map(|rows| rows.refresh_hz.typ)
-            .fold(1.0, f64::max);
+        let highest = profile.timing.refresh_hz().typ;
         let most = profile
             .backlight
             .pwm_hz

@@ -51,15 +51,17 @@ impl Plan {
         }
         let folder = path.as_ref().parent().unwrap_or(Path::new(""));
         // The profile comes first, since it may name signals of its own.
-        let profile = root
-            .text("panel")
-            .map(|name| Profile::find_from(folder, name));
-        let profile = profile
-            .transpose()
-            .map_err(|error| document.locate(at("panel")(error)))?;
+        let in_place = |error| document.locate(at("panel")(error));
+        let named = match root.text("panel") {
+            Some(name) => Some(Profile::find_from(folder, name).map_err(in_place)?),
+            None => None,
+        };
         let mut file: BoardFile = document.parse()?;
         file.video.picture = file.video.picture.map(|picture| folder.join(picture));
-        let profile = profile.map_or_else(|| Profile::find_from(folder, &file.panel), Ok)?;
+        let profile = match named {
+            Some(profile) => profile,
+            None => Profile::find_from(folder, &file.panel)?,
+        };
         Self::check(profile, file, document.clone()).map_err(|flaw| document.locate(flaw))
     }
 
@@ -94,18 +96,15 @@ impl Plan {
         };
         let wires = wiring::resolve(&profile, &file, &registers)?;
         let setting = Setting::from_file(&profile, &file, &wires)?;
-        let zones = file
-            .spi
-            .as_ref()
-            .map(|spi| ZonePlan::new(&profile, spi))
-            .transpose()?;
+        let zones = match &file.spi {
+            Some(spi) => Some(ZonePlan::new(&profile, spi)?),
+            None => None,
+        };
         let steps = steps::resolve(&profile, &file, &registers, &wires)?;
-        let pattern = file
-            .video
-            .pattern
-            .as_deref()
-            .map_or(Ok(Pattern::TestCard), str::parse)
-            .map_err(at("video.pattern"))?;
+        let pattern = match &file.video.pattern {
+            Some(name) => name.parse().map_err(at("video.pattern"))?,
+            None => Pattern::TestCard,
+        };
         pattern
             .scene(&setting.layout(&profile), 0)
             .map_err(at("video.pattern"))?;
@@ -146,19 +145,11 @@ impl Plan {
             )?;
         }
         within(file.service.retries, 0.0, 100.0, "service.retries")?;
-        if let Some(limit) = file
-            .temperature
-            .as_ref()
-            .and_then(|sensor| sensor.limit_celsius)
-        {
-            within(
-                limit,
-                10.0,
-                self.profile.max_surface_celsius,
-                "temperature.limit_celsius",
-            )?;
-        }
         if let Some(sensor) = &file.temperature {
+            if let Some(limit) = sensor.limit_celsius {
+                let most = self.profile.max_surface_celsius;
+                within(limit, 10.0, most, "temperature.limit_celsius")?;
+            }
             let has_limit = sensor
                 .limit_celsius
                 .or(self.profile.surface_limit())
@@ -169,24 +160,19 @@ impl Plan {
                 "the profile has no max_surface_celsius, so give limit_celsius",
             )?;
         }
-        match self.profile.care {
-            None if file.care == CareSettings::default() => Ok(()),
-            None => Err(flaw(
-                "care",
-                format!(
-                    "the profile of {} has no [care] figures",
-                    self.profile.model
-                ),
-            )),
-            Some(_) => {
-                let ours = file.video.owner == VideoOwner::Panelctl;
-                ensure(
-                    ours || !file.care.still_relief,
-                    "care.still_relief",
-                    "only the owner of video can move it",
-                )
-            }
-        }
+        ensure(
+            self.profile.care.is_some() || file.care == CareSettings::default(),
+            "care",
+            format!(
+                "the profile of {} has no [care] figures",
+                self.profile.model
+            ),
+        )?;
+        ensure(
+            file.video.owner == VideoOwner::Panelctl || !file.care.still_relief,
+            "care.still_relief",
+            "only the owner of video can move it",
+        )
     }
 
     /// The panel, with the board file's changes to its readings.
@@ -304,14 +290,13 @@ impl Plan {
             changed.mode = self.setting.mode;
         }
         let before = setting.pins(&self.profile);
-        let moved = changed
-            .pins(&self.profile)
-            .into_iter()
-            .filter(|pin| !before.contains(pin));
-        if let Some(pin) = moved.map(|pin| pin.0).find(|pin| !self.controls(*pin)) {
-            return Err(Error::invalid(format!(
-                "{name} cannot change here, since something else drives {pin}"
-            )));
+        for (pin, high) in changed.pins(&self.profile) {
+            let moves = !before.contains(&(pin, high));
+            if moves && !self.controls(pin) {
+                return Err(Error::invalid(format!(
+                    "{name} cannot change here, since something else drives {pin}"
+                )));
+            }
         }
         if changed.mode != setting.mode && self.video_owner() == VideoOwner::Program {
             return Err(Error::invalid(

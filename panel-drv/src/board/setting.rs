@@ -105,16 +105,7 @@ impl Setting {
             .iter()
             .find(|(known, option)| same(known, name) || by_pin(option))
         else {
-            // A panel with one depth or one mapping has no pin for it, but there is no harm in saying it.
-            let is_fixed_mapping = profile
-                .link
-                .mapping
-                .is_some_and(|fixed| same(fixed.name(), value));
-            let is_depth = match self.bits(profile) {
-                6 => value == "6",
-                _ => value.parse() == Ok(self.depth),
-            };
-            if (same(name, "depth") && is_depth) || (same(name, "mapping") && is_fixed_mapping) {
+            if self.is_fixed_at(profile, name, value) {
                 return Ok(());
             }
             let known = list(
@@ -129,18 +120,7 @@ impl Setting {
                 profile.model
             )));
         };
-        let found = option.values.iter().find(|(known, _)| same(known, value));
-        let level = value
-            .parse::<Level>()
-            .ok()
-            .filter(|_| option.pins.len() == 1);
-        let found = found.or_else(|| {
-            option
-                .values
-                .iter()
-                .find(|(_, bits)| Some(**bits == 1) == level.map(|l| l == Level::High))
-        });
-        let (value, bits) = found.ok_or_else(|| {
+        let (value, bits) = find_value(option, value).ok_or_else(|| {
             Error::invalid(format!(
                 "{name} is one of {}, not `{value}`",
                 list(option.values.keys())
@@ -162,6 +142,15 @@ impl Setting {
         Ok(())
     }
 
+    /// A panel with one depth or one mapping has no pin for it, but there is no harm in saying it.
+    fn is_fixed_at(&self, profile: &Profile, name: &str, value: &str) -> bool {
+        if same(name, "depth") {
+            return value == self.bits(profile).to_string();
+        }
+        let mapping = profile.link.mapping;
+        same(name, "mapping") && mapping.is_some_and(|fixed| same(fixed.name(), value))
+    }
+
     /// Whether the option has this value.
     pub fn is(&self, option: &str, value: &str) -> bool {
         self.options.get(option).is_some_and(|set| set == value)
@@ -178,21 +167,17 @@ impl Setting {
 
     /// The level of every option pin.
     pub fn pins(&self, profile: &Profile) -> Vec<(Signal, bool)> {
-        let chosen = |(name, option): (&String, &PinOption)| {
-            let bits = self
-                .options
-                .get(name)
+        let mut levels = Vec::new();
+        for (name, option) in &profile.options {
+            let value = self.options.get(name);
+            let bits = value
                 .and_then(|value| option.values.get(value))
-                .copied()
-                .unwrap_or(0);
-            option
-                .pins
-                .clone()
-                .into_iter()
-                .zip(0..)
-                .map(move |(pin, place)| (pin, bits >> place & 1 == 1))
-        };
-        profile.options.iter().flat_map(chosen).collect()
+                .unwrap_or(&0);
+            for (place, pin) in option.pins.iter().enumerate() {
+                levels.push((*pin, bits >> place & 1 == 1));
+            }
+        }
+        levels
     }
 
     /// What patterns need to know.
@@ -225,6 +210,18 @@ impl Setting {
             ..Layout::new(profile.size.pixels, self.depth, profile.link.ports)
         }
     }
+}
+
+/// An option's value and its bits, by its name or, if the option has one pin, by that pin's level.
+fn find_value<'a>(option: &'a PinOption, word: &str) -> Option<(&'a String, &'a u8)> {
+    if let Some(named) = option.values.iter().find(|(name, _)| same(name, word)) {
+        return Some(named);
+    }
+    if option.pins.len() != 1 {
+        return None;
+    }
+    let wanted = u8::from(word.parse::<Level>().ok()? == Level::High);
+    option.values.iter().find(|(_, bits)| **bits == wanted)
 }
 
 /// A pin that the board holds at another level than `bits` needs.

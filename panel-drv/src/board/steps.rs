@@ -8,9 +8,7 @@ use crate::document::{Checked, at, ensure, flaw, within};
 use crate::i2c::{Field, RegisterMap};
 use crate::profile::Gap;
 use crate::units::{as_ms, millis};
-
 use crate::{Profile, Rail, Signal};
-
 use std::{collections::BTreeMap, time::Duration};
 
 #[derive(Debug, Clone)]
@@ -33,7 +31,7 @@ pub(super) fn resolve(
     let mut steps: Vec<Step> = Vec::new();
     for (index, spec) in file.i2c.iter().flat_map(|i2c| &i2c.steps).enumerate() {
         let key = format!("i2c.steps.{index}");
-        let step = one(spec, map, &key)?;
+        let step = resolve_step(spec, map, &key)?;
         let moves = |wire: &Wire| {
             step.timeout.is_none()
                 && wire
@@ -63,7 +61,7 @@ pub(super) fn resolve(
     Ok(steps)
 }
 
-fn one(spec: &StepSpec, map: &RegisterMap, key: &str) -> Checked<Step> {
+fn resolve_step(spec: &StepSpec, map: &RegisterMap, key: &str) -> Checked<Step> {
     let (name, timeout_ms) = match (&spec.write, &spec.wait, spec.timeout_ms) {
         (Some(name), None, None) => (name, None),
         (None, Some(name), Some(timeout)) => (name, Some(timeout)),
@@ -74,10 +72,8 @@ fn one(spec: &StepSpec, map: &RegisterMap, key: &str) -> Checked<Step> {
             ));
         }
     };
-    [spec.delay_ms]
-        .iter()
-        .chain(&timeout_ms)
-        .try_for_each(|ms| within(*ms, 0.0, 10_000.0, key))?;
+    within(spec.delay_ms, 0.0, 10_000.0, key)?;
+    within(timeout_ms.unwrap_or(0.0), 0.0, 10_000.0, key)?;
     let field = map.find(name).map_err(at(key))?;
     ensure(
         map.declares(&field),
@@ -113,7 +109,7 @@ fn fit_deadline(
         Moment::AfterVideo => return Ok(()),
     };
     let deadline = profile.limits_of(gap).max;
-    let Some((deadline, slack)) = deadline.zip(slack_ms(profile, file, gap)) else {
+    let (Some(deadline), Some(slack)) = (deadline, slack_ms(profile, file, gap)) else {
         return Ok(());
     };
     let longest = |step: &Step| as_ms(step.delay + step.timeout.unwrap_or_default()) + 1.0;

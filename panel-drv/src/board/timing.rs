@@ -30,31 +30,30 @@ impl Plan {
 
     /// The least time from the first enable edge to light, and from dark to the end of VLCD.
     pub fn floors(&self) -> [Duration; 2] {
-        let up = |to| millis(self.schedule.up.between(Signal::Vlcd, to).unwrap_or(0.0));
-        let down = millis(
-            self.schedule
-                .down
-                .between(Signal::BlOn, Signal::Vlcd)
-                .unwrap_or(0.0),
-        );
-        let video =
-            self.rise(Gap::VlcdRise)[1] + up(Signal::Video).max(self.least(Gap::VlcdToOptions));
-        let light = video
+        [self.floor_to_light(), self.floor_to_off()]
+    }
+
+    /// Light waits for the last of three chains: video, the LED driver, and the further supplies and pins.
+    fn floor_to_light(&self) -> Duration {
+        let after_vlcd = |edge| millis(self.schedule.up.between(Signal::Vlcd, edge).unwrap_or(0.0));
+        let [_, vlcd_up] = self.rise(Gap::VlcdRise);
+        let [_, vbl_up] = self.rise(Gap::VblRise);
+        let video_starts = vlcd_up + after_vlcd(Signal::Video).max(self.least(Gap::VlcdToOptions));
+        let settling = self
+            .least(Gap::VideoToLight)
+            .max(self.least(Gap::SettledToLight));
+        let by_video = video_starts + self.video_latency() + settling;
+        let by_driver = vbl_up + self.least(Gap::VblToLight);
+        let by_pins = vlcd_up + after_vlcd(Signal::BlOn);
+        by_video.max(by_driver).max(by_pins)
+    }
+
+    fn floor_to_off(&self) -> Duration {
+        let by_pins = self.schedule.down.between(Signal::BlOn, Signal::Vlcd);
+        let by_video = self.least(Gap::DarkToVideoOff)
             + self.video_latency()
-            + self
-                .least(Gap::VideoToLight)
-                .max(self.least(Gap::SettledToLight));
-        let driver = self.rise(Gap::VblRise)[1] + self.least(Gap::VblToLight);
-        [
-            light
-                .max(driver)
-                .max(self.rise(Gap::VlcdRise)[1] + up(Signal::BlOn)),
-            down.max(
-                self.least(Gap::DarkToVideoOff)
-                    + self.video_latency()
-                    + self.least(Gap::VideoOffToVlcdOff),
-            ),
-        ]
+            + self.least(Gap::VideoOffToVlcdOff);
+        by_video.max(millis(by_pins.unwrap_or(0.0)))
     }
 
     /// The rules that software cannot keep on this wiring, each with the reason.

@@ -71,10 +71,10 @@ impl Wire {
         let Self::Register { field, .. } = self else {
             return Vec::new();
         };
-        [field.clone()]
-            .into_iter()
-            .chain(field.direction().map(|direction| direction.0))
-            .collect()
+        match field.direction() {
+            Some((direction, _)) => vec![field.clone(), direction],
+            None => vec![field.clone()],
+        }
     }
 
     pub(super) fn collides(&self, other: &Self) -> bool {

@@ -7,7 +7,6 @@ use crate::i2c::{Field, RegisterMap};
 use crate::profile::BacklightKind;
 use crate::words::list;
 use crate::{Level, Profile, Rail, Signal};
-
 use std::collections::{BTreeMap, BTreeSet};
 
 impl WireSpec {
@@ -18,7 +17,7 @@ impl WireSpec {
         };
         let active_low = table.active_low;
         ensure(
-            table.gpio.is_some() || (&table.chip, table.bias) == (&None, None),
+            table.gpio.is_some() || (table.chip.is_none() && table.bias.is_none()),
             key,
             "chip and bias go with gpio",
         )?;
@@ -156,10 +155,13 @@ fn suits_field(profile: &Profile, signal: Signal, field: &Field) -> Result<(), &
         Rail::Vbl => matches!(signal, Signal::Pwm | Signal::BlOn) && profile.has_driver(),
         Rail::Always => true,
     };
-    Err(match () {
-        () if field.read_only => "that register is read-only",
-        () if signal != Signal::Pwm && field.width != 1 => "a pin needs a field of one bit",
-        () if !powered => "that part has no power when this signal must move; check its `supply`",
-        () => return Ok(()),
-    })
+    if field.read_only {
+        Err("that register is read-only")
+    } else if signal != Signal::Pwm && field.width != 1 {
+        Err("a pin needs a field of one bit")
+    } else if !powered {
+        Err("that part has no power when this signal must move; check its `supply`")
+    } else {
+        Ok(())
+    }
 }

@@ -14,6 +14,13 @@ pub(super) fn times(rates: Limits, multiple: u8) -> Limits {
     Limits::new(rates.min.map(scaled), rates.max.map(scaled))
 }
 
+/// A time in which the lamps are lit, and stay on one side of the duty that counts as deep dimming.
+#[derive(Debug, Clone, Copy)]
+struct Stretch {
+    began: Time,
+    deep: bool,
+}
+
 #[derive(Debug, Default)]
 pub(super) struct Lamps {
     percent: Option<f64>,
@@ -24,8 +31,7 @@ pub(super) struct Lamps {
     lit: Option<Seen>,
     /// Whether the duty has been full ever since the light came.
     starting: bool,
-    /// The start of the present stretch of light, and whether it is deep.
-    stretch: Option<(Time, bool)>,
+    stretch: Option<Stretch>,
     /// The last deep spell, and the normal light since, in seconds.
     last_spell_s: Option<f64>,
     rest_s: f64,
@@ -34,28 +40,24 @@ pub(super) struct Lamps {
 impl Checker {
     pub(super) fn pwm(&mut self, at: Time, hz: Option<f64>, percent: f64) {
         let pulsing = percent > 0.0 && percent < 100.0;
+        self.lamps.percent = Some(percent);
+        let hz = if pulsing { hz } else { None };
         // One tick of error in a period, as a share of that period.
-        let share = hz
-            .filter(|_| pulsing)
-            .map_or(0.0, |hz| self.setup.tick_ms * hz / 1e3);
-        (self.lamps.percent, self.lamps.doubt) = (Some(percent), share * 100.0);
+        let share = hz.map_or(0.0, |hz| self.setup.tick_ms * hz / 1e3);
+        self.lamps.doubt = share * 100.0;
         self.level(at, Signal::Pwm, percent > 0.0);
         if pulsing {
             self.derived(Rule::PwmDuty, at, percent, share * 100.0);
         } else if percent > 0.0 {
-            self.require(Rule::PwmDuty, at, true, String::new);
+            self.kept(Rule::PwmDuty);
         }
-        self.lamps.hz = if pulsing { hz } else { None };
+        self.lamps.hz = hz;
         self.rate_with_dimming(at);
         if let Some(hz) = self.lamps.hz {
             self.derived(Rule::PwmFrequency, at, self.as_fixed(hz), share * hz);
             if let Some(ratio) = self.refresh_hz.map(|refresh| hz / refresh) {
-                self.derived(
-                    Rule::PwmLock,
-                    at,
-                    (ratio / ratio.round().max(1.0) - 1.0).abs() * 100.0,
-                    share * 100.0,
-                );
+                let off_percent = (ratio / ratio.round().max(1.0) - 1.0).abs() * 100.0;
+                self.derived(Rule::PwmLock, at, off_percent, share * 100.0);
             }
         }
         self.duty_applies(at);
@@ -86,17 +88,11 @@ impl Checker {
             return;
         };
         let printed = self.profile.waived_pwm_per_frame();
-        let multiple = if printed.is_some() {
-            self.profile.backlight.pwm_per_frame
-        } else {
-            rules.pwm_per_frame
-        };
+        let multiple = self.profile.dimming_pwm_per_frame(rules);
         let rates = self.nearest_rates(self.refresh_hz.unwrap_or(hz / f64::from(multiple)));
         let limits = times(rates, multiple);
-        if let Some(tally) = self
-            .rules
-            .get_mut(&Rule::DimmingRate)
-            .filter(|_| self.local_dimming != Some(false))
+        if self.local_dimming != Some(false)
+            && let Some(tally) = self.rules.get_mut(&Rule::DimmingRate)
         {
             tally.limit(limits);
             tally.waive(printed.map(|printed| times(rates, printed)));
@@ -146,14 +142,15 @@ impl Checker {
         if self
             .lamps
             .stretch
-            .is_some_and(|(_, was_deep)| was_deep == deep)
+            .is_some_and(|stretch| stretch.deep == deep)
         {
             return;
         }
         self.end_stretch(at);
-        self.lamps.stretch = Some((at, deep));
+        self.lamps.stretch = Some(Stretch { began: at, deep });
         if deep {
-            let (warm_s, doubt_s) = (at.ms_after(lit.since) / 1e3, self.setup.resolution_ms / 1e3);
+            let warm_s = at.ms_after(lit.since) / 1e3;
+            let doubt_s = self.setup.resolution_ms / 1e3;
             if lit.edge || warm_s >= budget.warm_up_s {
                 self.measure(Rule::DeepWarmUp, at, warm_s, doubt_s);
             }
@@ -169,10 +166,10 @@ impl Checker {
     }
 
     fn end_stretch(&mut self, at: Time) {
-        let Some((start, deep)) = self.lamps.stretch.take() else {
+        let Some(Stretch { began, deep }) = self.lamps.stretch.take() else {
             return;
         };
-        let seconds = at.ms_after(start) / 1e3;
+        let seconds = at.ms_after(began) / 1e3;
         if deep {
             self.measure(
                 Rule::DeepLength,
@@ -180,7 +177,8 @@ impl Checker {
                 seconds,
                 self.setup.resolution_ms / 1e3,
             );
-            (self.lamps.last_spell_s, self.lamps.rest_s) = (Some(seconds), 0.0);
+            self.lamps.last_spell_s = Some(seconds);
+            self.lamps.rest_s = 0.0;
         } else {
             self.lamps.rest_s += seconds;
         }

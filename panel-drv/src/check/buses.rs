@@ -11,6 +11,8 @@ use crate::{Signal, Time};
 const FRAME_MS: f64 = 50.0;
 /// The bit of a packet's command that switches local dimming on.
 const ENABLE: u16 = 1;
+/// Enable, scanning and reverse. The command's other bits are reserved.
+const COMMAND_BITS: u16 = 0b1000_0011;
 
 /// Where packets lie among the pulses of Vsync.
 #[derive(Debug, Default)]
@@ -34,7 +36,7 @@ impl Checker {
         let blurred = packet.timing.is_some_and(|timing| {
             timing.bit_us[0].max(fastest_bit_us) < 4.0 * tick_us && fault.is_some()
         });
-        let powered = self.is(Signal::Vbl, false).is_none();
+        let powered = !self.is_low(Signal::Vbl);
         self.require(Rule::SpiPowered, at, powered, || {
             "a packet was sent while VBL was off".into()
         });
@@ -47,12 +49,10 @@ impl Checker {
                 Rule::SpiLength,
                 Rule::SpiVsync,
             ];
-            for (_, tally) in self
-                .rules
-                .iter_mut()
-                .filter(|(rule, _)| rules.contains(rule))
-            {
-                tally.unresolved();
+            for rule in rules {
+                if let Some(tally) = self.rules.get_mut(&rule) {
+                    tally.unresolved();
+                }
             }
             return;
         }
@@ -120,7 +120,7 @@ impl Checker {
         if let (Some([start, _]), Some(pulse)) = (self.frames.packet.take(), self.frames.last_pulse)
             && start.ms_after(pulse) < FRAME_MS
         {
-            self.require(Rule::SpiVsync, start, true, String::new);
+            self.kept(Rule::SpiVsync);
         }
     }
 
@@ -141,7 +141,9 @@ fn fault_in(packet: &Packet, dimming: &Dimming) -> Option<String> {
         10 => dimming.indicator_10bit,
         bits => return Some(format!("a packet had words of {bits} bits")),
     };
-    let (count, expected) = (packet.words.len(), usize::from(dimming.zones) + 3);
+    let count = packet.words.len();
+    // The indicator, the command and the checksum go with the levels.
+    let expected = usize::from(dimming.zones) + 3;
     let sum = packet
         .words
         .iter()
@@ -153,7 +155,7 @@ fn fault_in(packet: &Packet, dimming: &Dimming) -> Option<String> {
             "a packet began with {first:#X}, not {indicator:#X}"
         )),
         _ if count != expected => Some(format!("a packet had {count} words, not {expected}")),
-        [_, command, ..] if command & !0b1000_0011 != 0 => {
+        [_, command, ..] if command & !COMMAND_BITS != 0 => {
             Some(format!("the command {command:#X} has reserved bits set"))
         }
         [.., last] if last != sum => {

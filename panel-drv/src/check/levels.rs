@@ -1,8 +1,8 @@
 //! The rules of voltages, and of the other figures that an instrument gives only within bounds.
 
-use super::Checker;
 use super::rules::Rule;
-use crate::profile::Gap;
+use super::{Checker, Verdict, rise_of};
+
 use crate::trace::{Measurement, Quantity};
 use crate::{Rail, Signal, Time};
 
@@ -10,11 +10,7 @@ impl Checker {
     pub(super) fn measured(&mut self, at: Time, found: &Measurement) {
         match found.quantity {
             Quantity::Rise(rail) => {
-                let gap = if rail == Rail::Vbl {
-                    Gap::VblRise
-                } else {
-                    Gap::VlcdRise
-                };
+                let gap = rise_of(rail);
                 if let Some(verdict) = self.bounded(gap.into(), at, found) {
                     self.span(gap, at, Some(found.value), verdict);
                 }
@@ -56,7 +52,7 @@ impl Checker {
         }
     }
 
-    fn bounded(&mut self, rule: Rule, at: Time, found: &Measurement) -> Option<super::Verdict> {
+    fn bounded(&mut self, rule: Rule, at: Time, found: &Measurement) -> Option<Verdict> {
         Some(
             self.rules
                 .get_mut(&rule)?

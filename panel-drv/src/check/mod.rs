@@ -162,6 +162,14 @@ struct Seen {
     edge: bool,
 }
 
+fn rise_of(rail: Rail) -> Gap {
+    if rail == Rail::Vbl {
+        Gap::VblRise
+    } else {
+        Gap::VlcdRise
+    }
+}
+
 /// Judges events, which must come in the order of their times.
 pub struct Checker {
     profile: Profile,
@@ -170,8 +178,9 @@ pub struct Checker {
     levels: BTreeMap<Signal, Seen>,
     lamps: backlight::Lamps,
     frames: buses::Frames,
-    /// The host's video and TX_EN, where the panel's video is the two together.
-    sources: [Option<bool>; 2],
+    /// Whether the host sends video, and whether TX_EN is on. The panel's video is the two together.
+    host_video: Option<bool>,
+    transmitter: Option<bool>,
     /// Whether local dimming is on, where the trace shows it.
     local_dimming: Option<bool>,
     spans: Vec<Span>,
@@ -188,7 +197,8 @@ impl Checker {
         Self {
             local_dimming: starts_off.then_some(false),
             frames: buses::Frames::default(),
-            sources: [None; 2],
+            host_video: None,
+            transmitter: (!setup.signals.contains(&Signal::TxEn)).then_some(true),
             spans: Vec::new(),
             rules: rules::table(profile, &setup),
             profile: profile.clone(),
@@ -223,17 +233,7 @@ impl Checker {
             Change::Refresh(hz) => self.refresh(at, *hz),
             Change::Packet(packet) => self.packet(at, packet),
             Change::I2c(address) => self.i2c(at, *address),
-            Change::Rise(rail, ms) => {
-                self.interval(
-                    if *rail == Rail::Vbl {
-                        Gap::VblRise
-                    } else {
-                        Gap::VlcdRise
-                    },
-                    at,
-                    *ms,
-                );
-            }
+            Change::Rise(rail, ms) => self.interval(rise_of(*rail), at, *ms),
             Change::Rest(ms) => self.interval(Gap::OffTime, at, *ms),
             Change::Volts(rail, volts) => self.measure(Rule::Volts(*rail), at, *volts, 0.0),
             Change::Dip { rail, ms, volts } => self.dip(at, *rail, *ms, *volts),
@@ -253,14 +253,12 @@ impl Checker {
         if !self.setup.signals.contains(&Signal::Video) {
             return;
         }
-        self.sources[usize::from(signal == Signal::TxEn)] = Some(high);
-        let [host, transmitter] = self.sources;
-        let transmitter = if self.setup.signals.contains(&Signal::TxEn) {
-            transmitter
-        } else {
-            Some(true)
-        };
-        match (host, transmitter) {
+        if signal == Signal::Video {
+            self.host_video = Some(high);
+        } else if self.setup.signals.contains(&Signal::TxEn) {
+            self.transmitter = Some(high);
+        }
+        match (self.host_video, self.transmitter) {
             (Some(false), _) | (_, Some(false)) => self.level(at, Signal::Video, false),
             (Some(true), Some(true)) => self.level(at, Signal::Video, true),
             _ => {}
@@ -286,7 +284,7 @@ impl Checker {
     }
 
     fn level(&mut self, at: Time, signal: Signal, high: bool) {
-        let before = self.levels.get(&signal).copied();
+        let before = self.seen(signal);
         if before.is_some_and(|before| before.high == high) {
             return;
         }
@@ -318,12 +316,23 @@ impl Checker {
         }
     }
 
+    /// The signal's state, if the trace has shown it.
+    fn seen(&self, signal: Signal) -> Option<Seen> {
+        self.levels.get(&signal).copied()
+    }
+
+    fn is_high(&self, signal: Signal) -> bool {
+        self.is(signal, true).is_some()
+    }
+
+    /// A signal that the trace has not shown is neither high nor low.
+    fn is_low(&self, signal: Signal) -> bool {
+        self.is(signal, false).is_some()
+    }
+
     /// The signal's state, if it is known to be at this level.
     fn is(&self, signal: Signal, high: bool) -> Option<Seen> {
-        self.levels
-            .get(&signal)
-            .copied()
-            .filter(|seen| seen.high == high)
+        self.seen(signal).filter(|seen| seen.high == high)
     }
 
     fn measure(&mut self, rule: impl Into<Rule>, at: Time, value: f64, doubt: f64) {
@@ -340,17 +349,14 @@ impl Checker {
 
     fn interval(&mut self, rule: impl Into<Rule>, at: Time, ms: f64) {
         let rule = rule.into();
-        let other = ms
-            + match rule {
-                Rule::Gap(Gap::VlcdToVideo | Gap::VideoOffToVlcdOff) => -self.setup.video_doubt_ms,
-                Rule::Gap(
-                    Gap::VideoToLock
-                    | Gap::VideoToLight
-                    | Gap::SettledToLight
-                    | Gap::DarkToVideoOff,
-                ) => self.setup.video_doubt_ms,
-                _ => 0.0,
-            };
+        // Video may have begun earlier and ended later than the trace shows. If that could change the verdict, there is none.
+        let other = match rule {
+            Rule::Gap(Gap::VlcdToVideo | Gap::VideoOffToVlcdOff) => ms - self.setup.video_doubt_ms,
+            Rule::Gap(
+                Gap::VideoToLock | Gap::VideoToLight | Gap::SettledToLight | Gap::DarkToVideoOff,
+            ) => ms + self.setup.video_doubt_ms,
+            _ => ms,
+        };
         let [kept, other_kept] = [ms, other].map(|ms| self.limits(rule).margin(ms) >= 0.0);
         let doubt = if kept == other_kept {
             self.setup.resolution_ms
@@ -384,6 +390,12 @@ impl Checker {
         tally.broken(at, otherwise());
         if let Rule::Gap(gap) = rule {
             self.span(gap, at, None, Verdict::Fail);
+        }
+    }
+
+    fn kept(&mut self, rule: Rule) {
+        if let Some(tally) = self.rules.get_mut(&rule) {
+            tally.kept();
         }
     }
 

@@ -37,28 +37,27 @@ impl Checker {
                 .copied()
                 .find(|pin| self.is(*pin, high).is_some())
         };
-        let unpowered = pin_at(true).filter(|_| self.is(Signal::Vlcd, false).is_some());
-        let missing = pin_at(false).filter(|_| self.is(self.setup.light, true).is_some());
-        let breach = match (unpowered, missing) {
-            (Some(pin), _) => Some(format!("{pin} was on while VLCD was off")),
-            (_, Some(pin)) => Some(format!("the panel was lit while {pin} was off")),
+        let breach = match (pin_at(true), pin_at(false)) {
+            (Some(pin), _) if self.is_low(Signal::Vlcd) => {
+                Some(format!("{pin} was on while VLCD was off"))
+            }
+            (_, Some(pin)) if self.is_high(self.setup.light) => {
+                Some(format!("the panel was lit while {pin} was off"))
+            }
             _ => None,
         };
         let moved_by_edge = self.levels.get(&moved).is_some_and(|seen| seen.edge);
         match breach {
             Some(how) => self.broken(Rule::PinsInside, at, &how),
-            None if moved_by_edge => self.require(Rule::PinsInside, at, true, String::new),
+            None if moved_by_edge => self.kept(Rule::PinsInside),
             None => {}
         }
     }
 
     fn interval_ends(&mut self, index: usize, at: Time, before: Seen) {
-        let (order, rule) = (self.profile.order[index].clone(), Rule::Order(index));
-        let Some(from) = self
-            .levels
-            .get(&traced(order.from, self.setup.light))
-            .copied()
-        else {
+        let order = self.profile.order[index].clone();
+        let rule = Rule::Order(index);
+        let Some(from) = self.seen(traced(order.from, self.setup.light)) else {
             return;
         };
         if from.high != (order.from.level == Level::High) {
@@ -77,23 +76,14 @@ impl Checker {
         if !(took_part && (from.edge || proves_enough)) {
             return;
         }
-        let ms = if limits.margin(longest) < limits.margin(shortest) {
-            longest
-        } else {
-            shortest
-        };
+        let ms = limits.worse_of([shortest, longest]);
         let has_video = [order.from.signal, order.to.signal].contains(&Signal::Video);
-        let doubt = self.setup.resolution_ms
-            + if has_video {
-                self.setup.video_doubt_ms
-            } else {
-                0.0
-            };
-        if let Some(verdict) = self
-            .rules
-            .get_mut(&rule)
-            .map(|tally| tally.near(at, ms, doubt))
-        {
+        let mut doubt = self.setup.resolution_ms;
+        if has_video {
+            doubt += self.setup.video_doubt_ms;
+        }
+        if let Some(tally) = self.rules.get_mut(&rule) {
+            let verdict = tally.near(at, ms, doubt);
             self.order_span(index, at, Some(ms), verdict);
         }
     }

@@ -28,7 +28,7 @@ impl Checker {
                     before,
                     "VBL ended while the panel was lit",
                 );
-                if self.is(Signal::Pwm, true).is_some() {
+                if self.is_high(Signal::Pwm) {
                     self.broken(Gap::PwmToLight, at, "VBL ended while PWM ran");
                 }
                 if let Some(pin) = self.high_pin_on_vbl() {
@@ -39,7 +39,7 @@ impl Checker {
                     );
                 }
             }
-            (Signal::Pwm, true) => match self.levels.get(&Signal::Vbl).copied() {
+            (Signal::Pwm, true) => match self.seen(Signal::Vbl) {
                 Some(vbl) if !vbl.high => {
                     self.broken(Gap::PwmToLight, at, "PWM started while VBL was off");
                 }
@@ -73,15 +73,13 @@ impl Checker {
     /// Judges the levels at which a trace starts.
     pub(super) fn found(&mut self, at: Time) {
         let standing = |signal, high| self.is(signal, high).is_some_and(|seen| !seen.edge);
-        let (unpowered, lit) = (
-            standing(Signal::Vlcd, false),
-            standing(self.setup.light, true),
-        );
+        let unpowered = standing(Signal::Vlcd, false);
+        let lit = standing(self.setup.light, true);
         let option = self
             .levels
             .keys()
             .any(|pin| pin.is_option() && standing(*pin, true));
-        let no_vbl = self.is(Signal::Vbl, false).is_some();
+        let no_vbl = self.is_low(Signal::Vbl);
         let on_vbl = self
             .high_pin_on_vbl()
             .is_some_and(|pin| standing(pin, true));
@@ -122,8 +120,8 @@ impl Checker {
                 "VON/OFF was high while VBL was off",
             ),
         ];
-        for (rule, _, how) in breaches.into_iter().filter(|breach| breach.1) {
-            if !self.reported_at_start.contains(&rule) {
+        for (rule, is_broken, how) in breaches {
+            if is_broken && !self.reported_at_start.contains(&rule) {
                 self.reported_at_start.push(rule);
                 self.broken(rule, at, how);
             }
@@ -147,7 +145,7 @@ impl Checker {
     }
 
     fn vlcd_falls(&mut self, at: Time) {
-        let lit = self.is(self.setup.light, true).is_some();
+        let lit = self.is_high(self.setup.light);
         self.require(Rule::LightNeedsVlcd, at, !lit, || {
             "VLCD ended while the panel was lit".into()
         });
@@ -159,19 +157,16 @@ impl Checker {
         self.require(Gap::VlcdToOptions, at, high.is_none(), || {
             format!("VLCD ended while {} was high", crate::words::list(high))
         });
-        match (
-            self.levels.get(&Signal::Video).copied(),
-            self.is(Signal::Vlcd, true),
-        ) {
+        match (self.seen(Signal::Video), self.is(Signal::Vlcd, true)) {
             (Some(video), _) if video.high => {
                 self.broken(Gap::VideoOffToVlcdOff, at, "VLCD ended while video ran");
             }
             (Some(video), Some(vlcd)) if video.edge && video.since >= vlcd.since => {
                 let ms = at.ms_after(video.since);
-                self.worse_of(
+                self.interval_between(
                     Gap::VideoOffToVlcdOff,
                     at,
-                    [ms, ms - self.setup.video_latency_ms],
+                    [ms - self.setup.video_latency_ms, ms],
                 );
             }
             _ => self.overdue(at),
@@ -199,7 +194,7 @@ impl Checker {
     }
 
     fn video_starts(&mut self, at: Time, before: Seen) {
-        let Some(vlcd) = self.levels.get(&Signal::Vlcd).copied() else {
+        let Some(vlcd) = self.seen(Signal::Vlcd) else {
             return;
         };
         if !vlcd.high {
@@ -214,32 +209,18 @@ impl Checker {
             }
         } else if vlcd.edge {
             // The minimum must hold after the slowest rise, and the maximum after the fastest.
-            let [early, late] = self
-                .setup
-                .vlcd_rise_ms
-                .map(|rise| at.ms_after(vlcd.since) - rise);
-            self.worse_of(
-                Gap::VlcdToVideo,
-                at,
-                [early + self.setup.video_latency_ms, late],
-            );
+            let [fastest, slowest] = self.setup.vlcd_rise_ms;
+            let ms = at.ms_after(vlcd.since);
+            let longest = ms - fastest + self.setup.video_latency_ms;
+            self.interval_between(Gap::VlcdToVideo, at, [ms - slowest, longest]);
         } else {
             self.overdue(at);
         }
     }
 
     /// Judges an interval whose length is known only to lie between two figures.
-    fn worse_of(&mut self, gap: Gap, at: Time, [longest, shortest]: [f64; 2]) {
-        let limits = self.limits(gap);
-        self.interval(
-            gap,
-            at,
-            if limits.margin(longest) < limits.margin(shortest) {
-                longest
-            } else {
-                shortest
-            },
-        );
+    fn interval_between(&mut self, gap: Gap, at: Time, lengths: [f64; 2]) {
+        self.interval(gap, at, self.limits(gap).worse_of(lengths));
     }
 
     /// Whether video may be reaching the panel, as it does for a while after its end if there is a converter.
@@ -260,7 +241,7 @@ impl Checker {
     }
 
     fn option_moves(&mut self, at: Time, pin: Signal, high: bool) {
-        match self.levels.get(&Signal::Vlcd).copied() {
+        match self.seen(Signal::Vlcd) {
             Some(vlcd) if !vlcd.high && high => self.broken(
                 Gap::VlcdToOptions,
                 at,
@@ -273,14 +254,14 @@ impl Checker {
                     &format!("{pin} moved while video ran"),
                 );
             }
-            _ if self.is(self.setup.light, true).is_some() => {
+            _ if self.is_high(self.setup.light) => {
                 self.broken(
                     Gap::VlcdToOptions,
                     at,
                     &format!("{pin} moved while the panel was lit"),
                 );
             }
-            _ if high && self.profile.is_on_vbl(pin) && self.is(Signal::Vbl, false).is_some() => {
+            _ if high && self.profile.is_on_vbl(pin) && self.is_low(Signal::Vbl) => {
                 self.broken(
                     Gap::VlcdToOptions,
                     at,
@@ -305,7 +286,7 @@ impl Checker {
     }
 
     fn after_dark(&mut self, gap: Gap, at: Time, began: Seen, otherwise: &str) {
-        match self.levels.get(&self.setup.light).copied() {
+        match self.seen(self.setup.light) {
             Some(light) if light.high => self.broken(gap, at, otherwise),
             Some(light) if light.edge && light.since >= began.since => {
                 self.since(gap, at, light, 0.0);
@@ -315,39 +296,18 @@ impl Checker {
     }
 
     fn light_comes(&mut self, at: Time) {
-        let powered = self.is(Signal::Vlcd, false).is_none();
+        let powered = !self.is_low(Signal::Vlcd);
         self.require(Rule::LightNeedsVlcd, at, powered, || {
             "light came while VLCD was off".into()
         });
-        if self.is(Signal::Video, false).is_some() {
+        if self.is_low(Signal::Video) {
             self.broken(Gap::VideoToLight, at, "light came with no video");
-        } else if self.is(Signal::Lockn, true).is_some() {
+        } else if self.is_high(Signal::Lockn) {
             self.broken(Gap::VideoToLight, at, "light came while LOCKN was high");
         } else if let Some(video) = self.is(Signal::Video, true) {
-            let video = Seen {
-                since: video.since + millis(self.setup.video_latency_ms),
-                ..video
-            };
-            let valid = latest(
-                [video]
-                    .into_iter()
-                    .chain(self.is(Signal::Lockn, false).filter(|lock| lock.edge)),
-            );
-            self.since(Gap::VideoToLight, at, valid.unwrap_or(video), 0.0);
-            let rise = millis(self.setup.vlcd_rise_ms[1]);
-            let vlcd = self.is(Signal::Vlcd, true).map(|vlcd| Seen {
-                since: vlcd.since + rise,
-                ..vlcd
-            });
-            let options = self
-                .levels
-                .iter()
-                .filter(|(pin, _)| pin.is_option())
-                .map(|(_, seen)| *seen);
-            let settled = latest(options.chain(vlcd).filter(|seen| seen.edge).chain(valid));
-            self.since(Gap::SettledToLight, at, settled.unwrap_or(video), 0.0);
+            self.light_follows(at, video);
         }
-        match self.levels.get(&Signal::Vbl).copied() {
+        match self.seen(Signal::Vbl) {
             Some(vbl) if vbl.high => self.since(Gap::VblToLight, at, vbl, self.setup.vbl_rise_ms),
             Some(_) => self.broken(Gap::VblToLight, at, "VON/OFF rose while VBL was off"),
             None => {}
@@ -355,6 +315,32 @@ impl Checker {
         if let Some(pwm) = self.is(Signal::Pwm, true) {
             self.since(Gap::PwmToLight, at, pwm, 0.0);
         }
+    }
+
+    /// Judges the wait from valid video, and the one from the last of VLCD, the option pins and valid video.
+    fn light_follows(&mut self, at: Time, video: Seen) {
+        let mut valid = video.later_by(self.setup.video_latency_ms);
+        if let Some(lock) = self.is(Signal::Lockn, false)
+            && lock.edge
+            && lock.since >= valid.since
+        {
+            valid = lock;
+        }
+        self.since(Gap::VideoToLight, at, valid, 0.0);
+
+        let mut edges: Vec<Seen> = self
+            .levels
+            .iter()
+            .filter(|(pin, _)| pin.is_option())
+            .map(|(_, seen)| *seen)
+            .collect();
+        if let Some(vlcd) = self.is(Signal::Vlcd, true) {
+            edges.push(vlcd.later_by(self.setup.vlcd_rise_ms[1]));
+        }
+        edges.retain(|seen| seen.edge);
+        edges.push(valid);
+        let settled = edges.into_iter().max_by_key(|seen| seen.since);
+        self.since(Gap::SettledToLight, at, settled.unwrap_or(valid), 0.0);
     }
 
     /// The frame rates of the family that `hz` is in, or nearest to.
@@ -381,6 +367,11 @@ impl Checker {
     }
 }
 
-fn latest(all: impl Iterator<Item = Seen>) -> Option<Seen> {
-    all.max_by_key(|seen| seen.since)
+impl Seen {
+    fn later_by(self, ms: f64) -> Self {
+        Self {
+            since: self.since + millis(ms),
+            ..self
+        }
+    }
 }

@@ -130,6 +130,11 @@ impl Tally {
         }
     }
 
+    /// A rule that has no figure, and is either kept or broken.
+    pub(super) fn without_figure(id: &str, label: &str) -> Self {
+        Self::new(id, "", label, "", Limits::default())
+    }
+
     /// Marks the rule as resting on an interpretation.
     #[must_use]
     pub fn reading(mut self, reading: Option<&str>) -> Self {
@@ -206,16 +211,8 @@ impl Tally {
         } else {
             Verdict::Pass
         };
-        self.count(
-            at,
-            value,
-            verdict,
-            if self.row.unit.starts_with('V') {
-                NOISY
-            } else {
-                COARSE
-            },
-        )
+        let is_voltage = self.row.unit.starts_with('V');
+        self.count(at, value, verdict, if is_voltage { NOISY } else { COARSE })
     }
 
     fn margin(&self, value: f64) -> f64 {
@@ -257,10 +254,8 @@ impl Tally {
         let margin = self.margin(value);
         let row = &mut self.row;
         if row.margin.is_none_or(|worst| margin < worst) {
-            (row.measured, row.margin) = (
-                Some(value),
-                Some(margin).filter(|margin| margin.is_finite()),
-            );
+            row.measured = Some(value);
+            row.margin = margin.is_finite().then_some(margin);
         }
         row.min = Some(row.min.map_or(value, |min| min.min(value)));
         row.max = Some(row.max.map_or(value, |max| max.max(value)));
@@ -274,7 +269,9 @@ impl Tally {
     }
 
     pub(super) fn kept(&mut self) {
-        self.row.count += u64::from(self.blind.is_none());
+        if !self.is_blind() {
+            self.row.count += 1;
+        }
     }
 
     pub(super) fn unresolved(&mut self) {
@@ -302,13 +299,10 @@ impl Tally {
     pub fn finish(mut self) -> Row {
         let mut row = self.row;
         self.values.sort_by(f64::total_cmp);
-        let middle = |offset| {
-            self.values
-                .get(self.values.len().saturating_sub(offset) / 2)
-        };
-        row.median = middle(0)
-            .zip(middle(1))
-            .map(|(upper, lower)| (upper + lower) / 2.0);
+        let count = self.values.len();
+        if count > 0 {
+            row.median = Some((self.values[(count - 1) / 2] + self.values[count / 2]) / 2.0);
+        }
         row.reason = match (row.broken, row.count, self.unresolved) {
             (1.., _, _) => None,
             (_, 0, _) => self.blind.or(Some("nothing in the trace shows it".into())),

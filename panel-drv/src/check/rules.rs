@@ -5,6 +5,7 @@ use super::order::traced;
 use super::unjudged::NO_FIGURE;
 use super::{Setup, Tally, unjudged};
 use crate::profile::{Gap, Limits, Profile};
+use crate::units::short;
 use crate::words::list;
 use crate::{Rail, Signal};
 use std::collections::BTreeMap;
@@ -60,15 +61,13 @@ struct Table<'a> {
 
 impl Table<'_> {
     fn add(&mut self, rule: Rule, needs: &[Signal], tally: Tally) {
-        let missing: Vec<_> = needs
-            .iter()
-            .filter(|signal| !self.setup.signals.contains(signal))
-            .collect();
-        self.rules.insert(
-            rule,
-            tally
-                .blind((!missing.is_empty()).then(|| format!("no {} in the trace", list(missing)))),
-        );
+        self.rules.insert(rule, tally.blind(self.no_signals(needs)));
+    }
+
+    fn no_signals(&self, needs: &[Signal]) -> Option<String> {
+        let mut missing = needs.to_vec();
+        missing.retain(|signal| !self.setup.signals.contains(signal));
+        (!missing.is_empty()).then(|| format!("no {} in the trace", list(missing)))
     }
 
     fn no_voltage(&self, rail: Rail) -> Option<String> {
@@ -106,7 +105,7 @@ fn supplies(table: &mut Table<'_>, profile: &Profile) {
             supply.volts.into(),
         );
         table.add(Rule::Volts(*rail), &[], level.blind(blind.clone()));
-        let longest = Limits::new(None, Some(supply.dip.map_or(0.0, |dip| dip.max_ms)));
+        let longest = Limits::at_most(supply.dip.map_or(0.0, |dip| dip.max_ms));
         let dip = Tally::new(
             &format!("{rail}_dip"),
             "",
@@ -116,7 +115,7 @@ fn supplies(table: &mut Table<'_>, profile: &Profile) {
         );
         table.add(Rule::Dip(*rail), &[], dip.blind(blind.clone()));
         if let Some(ripple) = &supply.ripple {
-            let most = Limits::new(None, Some(ripple.max_vpp));
+            let most = Limits::at_most(ripple.max_vpp);
             let tally = Tally::new(
                 &format!("{rail}_ripple"),
                 "",
@@ -148,8 +147,7 @@ fn pins(table: &mut Table<'_>, profile: &Profile) {
                 ),
             ];
             for (rule, id, label, limits) in rules {
-                let Some(limits) = limits.filter(|limits| limits.min.or(limits.max).is_some())
-                else {
+                let Some(limits) = limits.filter(Limits::are_given) else {
                     continue;
                 };
                 if table.setup.analogue_pins.contains(&pin) {
@@ -166,13 +164,7 @@ fn pins(table: &mut Table<'_>, profile: &Profile) {
         }
     }
     if !unseen.is_empty() {
-        let tally = Tally::new(
-            "pin_levels",
-            "",
-            "control pin levels",
-            "",
-            Limits::default(),
-        );
+        let tally = Tally::without_figure("pin_levels", "control pin levels");
         table.add(
             Rule::OtherPins,
             &[],
@@ -188,17 +180,9 @@ fn local_dimming(table: &mut Table<'_>, profile: &Profile) {
     if !table.setup.may_dim_locally {
         return;
     }
-    let families = || profile.timing.families.values().map(|rows| rows.refresh_hz);
-    let rates = Limits::new(
-        families().map(|hz| hz.min).reduce(f64::min),
-        families().map(|hz| hz.max).reduce(f64::max),
-    );
+    let rates = Limits::from(profile.timing.refresh_hz());
     let printed = profile.waived_pwm_per_frame();
-    let multiple = if printed.is_some() {
-        profile.backlight.pwm_per_frame
-    } else {
-        rules.pwm_per_frame
-    };
+    let multiple = profile.dimming_pwm_per_frame(rules);
     let mut rate = Tally::new(
         "dimming_pwm_frequency",
         "",
@@ -231,7 +215,7 @@ fn local_dimming(table: &mut Table<'_>, profile: &Profile) {
             "",
             "PWM edge, local dimming",
             "us",
-            Limits::new(None, Some(us)),
+            Limits::at_most(us),
         );
         table.add(
             Rule::DimmingEdge,
@@ -303,7 +287,7 @@ fn sequence(table: &mut Table<'_>, profile: &Profile) {
             "",
             Gap::VlcdToOptions.label(),
             "ms",
-            Limits::new(Some(0.0), None),
+            Limits::at_least(0.0),
         );
         table.add(
             Gap::VlcdToOptions.into(),
@@ -314,13 +298,7 @@ fn sequence(table: &mut Table<'_>, profile: &Profile) {
     table.add(
         Rule::LightNeedsVlcd,
         &[Vlcd, light],
-        Tally::new(
-            "light_needs_vlcd",
-            "",
-            "light only with VLCD",
-            "",
-            Limits::default(),
-        ),
+        Tally::without_figure("light_needs_vlcd", "light only with VLCD"),
     );
     table.add(
         Rule::Refresh,
@@ -348,34 +326,22 @@ fn order(table: &mut Table<'_>, profile: &Profile) {
     if profile.pins.is_empty() {
         return;
     }
-    let needs = profile
-        .pins
-        .keys()
-        .copied()
-        .chain([Signal::Vlcd, table.setup.light]);
-    let unseen: Vec<Signal> = needs
-        .filter(|signal| !table.setup.signals.contains(signal))
-        .collect();
-    let tally = Tally::new(
-        "pins_inside",
-        "",
-        "further pins after VLCD, before light",
-        "",
-        Limits::default(),
+    let mut needs: Vec<Signal> = profile.pins.keys().copied().collect();
+    needs.extend([Signal::Vlcd, table.setup.light]);
+    let tally = Tally::without_figure("pins_inside", "further pins after VLCD, before light");
+    table.add(
+        Rule::PinsInside,
+        &[],
+        tally.partial(table.no_signals(&needs)),
     );
-    let reason = (!unseen.is_empty()).then(|| format!("no {} in the trace", list(unseen)));
-    table.add(Rule::PinsInside, &[], tally.partial(reason));
 }
 
 fn backlight(table: &mut Table<'_>, profile: &Profile) {
-    let (rules, pwm, lit) = (
-        &profile.backlight,
-        &[Signal::Pwm],
-        &[Signal::Pwm, table.setup.light],
-    );
-    let at_least = |min: f64| Limits::new(Some(min), None);
+    let rules = &profile.backlight;
+    let pwm = &[Signal::Pwm];
+    let lit = &[Signal::Pwm, table.setup.light];
     let reading = rules.pwm_reading.as_deref();
-    match rules.pwm_hz.filter(|hz| hz.min.or(hz.max).is_some()) {
+    match rules.pwm_hz.filter(Limits::are_given) {
         Some(hz) => {
             let tolerated = Limits {
                 max: rules.pwm_tolerated_hz.or(hz.max),
@@ -400,7 +366,7 @@ fn backlight(table: &mut Table<'_>, profile: &Profile) {
                 "",
                 "PWM off a multiple of the frame rate",
                 "%",
-                Limits::new(None, Some(1.0)),
+                Limits::at_most(1.0),
             );
             table.add(
                 Rule::PwmLock,
@@ -432,7 +398,7 @@ fn backlight(table: &mut Table<'_>, profile: &Profile) {
         );
     }
     if let Some(deep) = rules.deep_dimming {
-        let longest = Limits::new(None, Some(deep.max_s));
+        let longest = Limits::at_most(deep.max_s);
         table.add(
             Rule::DeepWarmUp,
             lit,
@@ -441,7 +407,7 @@ fn backlight(table: &mut Table<'_>, profile: &Profile) {
                 "DCR T1",
                 "light to deep dimming",
                 "s",
-                at_least(deep.warm_up_s),
+                Limits::at_least(deep.warm_up_s),
             ),
         );
         table.add(
@@ -463,36 +429,30 @@ fn backlight(table: &mut Table<'_>, profile: &Profile) {
                 "DCR T3",
                 "rest over the spell before it",
                 "x",
-                at_least(deep.rest_ratio),
+                Limits::at_least(deep.rest_ratio),
             ),
         );
     }
 }
 
 fn buses(table: &mut Table<'_>, profile: &Profile) {
-    let none = Limits::default();
     if let Some(dimming) = &profile.dimming {
-        let (spi, reading) = (&[Signal::Sclk, Signal::Sin], dimming.reading.as_deref());
-        let slowest = profile
-            .timing
-            .families
-            .values()
-            .map(|rows| rows.refresh_hz.max)
-            .fold(1.0, f64::max);
-        let frame = Limits::new(None, Some(crate::units::short(1e3 / slowest)));
+        let clock = &[Signal::Sclk];
+        let reading = dimming.reading.as_deref();
+        let frame = Limits::at_most(short(1e3 / profile.timing.refresh_hz().max));
         table.add(
             Rule::SpiPacket,
-            spi,
-            Tally::new("spi_packet", "", "dimming packet and checksum", "", none).reading(reading),
+            &[Signal::Sclk, Signal::Sin],
+            Tally::without_figure("spi_packet", "dimming packet and checksum").reading(reading),
         );
         table.add(
             Rule::SpiPowered,
             &[Signal::Sclk, Signal::Vbl],
-            Tally::new("spi_powered", "", "packets only with VBL", "", none),
+            Tally::without_figure("spi_powered", "packets only with VBL"),
         );
         table.add(
             Rule::SpiClock,
-            &spi[..1],
+            clock,
             Tally::new(
                 "spi_clock",
                 "SCLK",
@@ -508,36 +468,30 @@ fn buses(table: &mut Table<'_>, profile: &Profile) {
             "us",
             dimming.word_gap_us,
         );
-        table.add(Rule::SpiGap, &spi[..1], gap.reading(reading));
+        table.add(Rule::SpiGap, clock, gap.reading(reading));
         table.add(
             Rule::SpiLength,
-            &spi[..1],
+            clock,
             Tally::new("spi_length", "", "packet within a frame", "ms", frame),
         );
         if let Some(us) = dimming.pulse_us {
             let tally = Tally::new("spi_pulse", "SPI T3", "clock pulse", "us", us);
-            table.add(Rule::SpiPulse, &spi[..1], tally.reading(reading));
+            table.add(Rule::SpiPulse, clock, tally.reading(reading));
         }
         if dimming.within_vsync {
-            let tally = Tally::new("spi_vsync", "", "packet between two Vsyncs", "", none)
+            let tally = Tally::without_figure("spi_vsync", "packet between two Vsyncs")
                 .reading(Some(
                     "The timing controller's Vsync is taken to be the video's.",
                 ))
                 .blind((!table.setup.vsync).then(|| "needs VSYNC from an instrument".into()));
-            table.add(Rule::SpiVsync, &spi[..1], tally);
+            table.add(Rule::SpiVsync, clock, tally);
         }
     }
     if !profile.i2c_addresses.is_empty() {
         table.add(
             Rule::I2cAddress,
             &[],
-            Tally::new(
-                "i2c_address",
-                "",
-                "I2C keeps off the module's addresses",
-                "",
-                none,
-            ),
+            Tally::without_figure("i2c_address", "I2C keeps off the module's addresses"),
         );
     }
 }

@@ -30,14 +30,7 @@ impl From<&OtherLimit> for Tally {
 
 pub(super) fn limits(profile: &Profile) -> Vec<Tally> {
     let at_most = |max: f64| Limits::new(None, Some(max).filter(|max| max.is_finite()));
-    let timing = "video clock and totals";
-    let mut listed = vec![Tally::listed(
-        "video_timing",
-        timing,
-        "",
-        Limits::default(),
-        "`panelctl check`",
-    )];
+    let mut listed = Vec::new();
     for (rail, supply) in &profile.supplies {
         for (kind, amps) in [("current", supply.max_amps), ("inrush", supply.inrush_amps)] {
             let label = format!("{} {kind}", rail.name().to_uppercase());
@@ -75,13 +68,19 @@ pub(super) fn limits(profile: &Profile) -> Vec<Tally> {
             log,
         ));
     }
-    for tally in listed
-        .iter_mut()
-        .skip(1)
-        .filter(|tally| tally.limits().max.is_none())
-    {
-        tally.blind_for(NO_FIGURE);
+    for tally in &mut listed {
+        if !tally.limits().are_given() {
+            tally.blind_for(NO_FIGURE);
+        }
     }
+    let timing = Tally::listed(
+        "video_timing",
+        "video clock and totals",
+        "",
+        Limits::default(),
+        "`panelctl check`",
+    );
+    listed.insert(0, timing);
     listed.extend(profile.other_limits.iter().map(Tally::from));
     listed
 }

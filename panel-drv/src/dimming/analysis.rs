@@ -128,10 +128,11 @@ impl Analyser {
     }
 
     fn accept(&self, frame: &Frame) -> Result<()> {
-        let ([width, height], [wanted_width, wanted_height]) = (frame.size(), self.size);
         if frame.size() == self.size {
             return Ok(());
         }
+        let [width, height] = frame.size();
+        let [wanted_width, wanted_height] = self.size;
         Err(Error::invalid(format!(
             "the frame is {width}x{height}, and the panel {wanted_width}x{wanted_height}"
         )))
@@ -240,7 +241,8 @@ impl Analyser {
             .chunks_exact_mut(self.gains.len())
             .enumerate()
         {
-            if let (greys, true) = self.field.row(&self.map, y) {
+            let (greys, changed) = self.field.row(&self.map, y);
+            if changed {
                 for (slot, grey) in self.gains.iter_mut().zip(greys) {
                     *slot = (gain(*grey) * 256.0 + 0.5) as u16;
                 }
@@ -263,14 +265,12 @@ impl Analyser {
     /// The share of pixels that need more light than is behind them.
     pub fn clipped(&mut self, frame: &Frame, light: &[f32]) -> Result<f64> {
         self.spread(frame, light)?;
-        let above = |(y, row)| {
-            u64::from(kernels::count_above(
-                row,
-                self.field.row(&self.map, y).0,
-                frame.depth(),
-            ))
-        };
-        Ok(frame.rows().enumerate().map(above).sum::<u64>() as f64 / frame.pixels().len() as f64)
+        let mut above = 0;
+        for (y, row) in frame.rows().enumerate() {
+            let (greys, _) = self.field.row(&self.map, y);
+            above += u64::from(kernels::count_above(row, greys, frame.depth()));
+        }
+        Ok(above as f64 / frame.pixels().len() as f64)
     }
 
     /// The share of the full backlight that this light saves.
@@ -307,10 +307,8 @@ impl Smoother {
 
     /// The levels to send, `elapsed` after the last ones. They are rounded up.
     pub fn step(&mut self, needed: &[f32], elapsed: Duration) -> &[u16] {
-        let (kept, full) = (
-            (-elapsed.div_duration_f32(Self::FALL)).exp(),
-            f32::from(self.word.full()),
-        );
+        let kept = (-elapsed.div_duration_f32(Self::FALL)).exp();
+        let full = f32::from(self.word.full());
         for ((light, level), needed) in self.light.iter_mut().zip(&mut self.levels).zip(needed) {
             let above = (*light - needed).max(0.0) * kept;
             *light = needed + if above * full < 0.25 { 0.0 } else { above };

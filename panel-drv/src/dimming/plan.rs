@@ -45,11 +45,9 @@ impl ZonePlan {
             format!("the clock must be {} kHz", port.clock_khz),
         )?;
         // The gap must fit whether it is counted from the end of a word or from its last rising edge.
-        let (bit_us, delay) = (
-            1e3 / khz,
-            spi.word_delay_us
-                .unwrap_or(fitting(10.0, port.word_gap_us) as u16),
-        );
+        let bit_us = 1e3 / khz;
+        let usual_delay = fitting(10.0, port.word_gap_us) as u16;
+        let delay = spi.word_delay_us.unwrap_or(usual_delay);
         let fits = [0.0, bit_us]
             .iter()
             .all(|extra| port.word_gap_us.margin(f64::from(delay) + extra) >= 0.0);
@@ -62,11 +60,7 @@ impl ZonePlan {
         let packet_ms = (f64::from(port.zones) + 3.0)
             * (f64::from(word.bits()) * bit_us + f64::from(delay))
             / 1e3;
-        let in_time = profile
-            .timing
-            .families
-            .values()
-            .all(|rows| packet_ms <= 1e3 / rows.refresh_hz.max);
+        let in_time = packet_ms <= 1e3 / profile.timing.refresh_hz().max;
         ensure(
             in_time,
             "spi.clock_khz",
@@ -74,19 +68,16 @@ impl ZonePlan {
         )?;
         let map = spi.map.clone().unwrap_or_else(|| port.map.clone());
         port.validate_map(&map, "spi.map")?;
+        let scanning = if spi.scanning { SCANNING } else { 0 };
+        let reverse = if spi.reverse { REVERSE } else { 0 };
         Ok(Self {
             zones: port.zones.into(),
             word,
             clock_hz: (khz * 1e3) as u32,
             word_delay_us: delay,
             auto: spi.auto,
-            indicator: if word == Depth::Eight {
-                port.indicator_8bit.into()
-            } else {
-                port.indicator_10bit
-            },
-            command: if spi.scanning { SCANNING } else { 0 }
-                | if spi.reverse { REVERSE } else { 0 },
+            indicator: port.indicator(word),
+            command: scanning | reverse,
             map,
         })
     }

@@ -91,9 +91,11 @@ impl ZonePort {
         if !port.open {
             return Ok(false);
         }
-        self.transmit(port, words)
-            .map(|()| true)
-            .inspect_err(|error| port.failure = Some(error.clone()))
+        if let Err(error) = self.transmit(port, words) {
+            port.failure = Some(error.clone());
+            return Err(error);
+        }
+        Ok(true)
     }
 
     fn transmit(&self, port: &mut Port, words: Vec<u16>) -> Result<()> {
@@ -124,7 +126,10 @@ impl ZonePort {
     /// Reports a failure on another thread, once. It never waits for a packet.
     pub(crate) fn check(&self) -> Result<()> {
         match self.port.try_lock() {
-            Ok(mut port) => port.failure.take().map_or_else(|| port.spi.check(), Err),
+            Ok(mut port) => match port.failure.take() {
+                Some(error) => Err(error),
+                None => port.spi.check(),
+            },
             Err(TryLockError::WouldBlock) => Ok(()),
             Err(TryLockError::Poisoned(_)) => {
                 Err(Error::hardware("a thread panicked while sending"))

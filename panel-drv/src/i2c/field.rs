@@ -57,21 +57,19 @@ impl Field {
             .iter()
             .find(|(name, _)| same(name, text))
             .map(|(_, value)| *value);
-        named
-            .or(parse_number(text))
-            .filter(|value| *value <= self.max())
-            .ok_or_else(|| {
-                let names = if self.values.is_empty() {
-                    String::new()
-                } else {
-                    format!(", or {}", list(self.values.keys()))
-                };
-                Error::invalid(format!(
-                    "{} takes 0 to {:#X}{names}; not `{text}`",
-                    self.name,
-                    self.max()
-                ))
-            })
+        if let Some(value) = named.or(parse_number(text))
+            && value <= self.max()
+        {
+            return Ok(value);
+        }
+        let mut takes = format!("0 to {:#X}", self.max());
+        if !self.values.is_empty() {
+            takes += &format!(", or {}", list(self.values.keys()));
+        }
+        Err(Error::invalid(format!(
+            "{} takes {takes}; not `{text}`",
+            self.name
+        )))
     }
 
     pub(crate) fn overlaps(&self, other: &Self) -> bool {
@@ -112,7 +110,12 @@ impl Field {
     }
 
     pub(super) fn index_bytes(&self) -> Vec<u8> {
-        self.index.to_be_bytes()[usize::from(!self.wide_index)..].to_vec()
+        let [high, low] = self.index.to_be_bytes();
+        if self.wide_index {
+            vec![high, low]
+        } else {
+            vec![low]
+        }
     }
 
     pub(crate) fn encode(&self, register: u32) -> Vec<u8> {

@@ -47,6 +47,24 @@ struct OutputEnable {
     level: Level,
 }
 
+impl OutputEnable {
+    /// The index of the register, and the value that makes every pin an output.
+    fn resolve(&self, all: &BTreeMap<String, RegisterSpec>, key: &str) -> Checked<(u16, u32)> {
+        let Some(register) = all.get(&self.register.to_lowercase()) else {
+            let message = format!(
+                "output_enable names `{}`, which is not declared",
+                self.register
+            );
+            return Err(flaw(key, message));
+        };
+        let value = match self.level {
+            Level::High => u32::MAX,
+            Level::Low => 0,
+        };
+        Ok((register.index, value))
+    }
+}
+
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct FieldSpec {
@@ -83,13 +101,11 @@ impl RegisterMap {
             .filter(|(name, part)| part.address.is_some() && !parts.contains_key(*name));
         for (name, part) in parts.iter().chain(from_profile) {
             let key = format!("i2c.parts.{name}");
-            let base = part
-                .r#type
-                .as_ref()
-                .map(|kind| known_part(profile, kind))
-                .transpose()
-                .map_err(at(&key))?;
-            map.add_part(name, part, base.unwrap_or_default(), &key)?;
+            let base = match &part.r#type {
+                Some(kind) => known_part(profile, kind).map_err(at(&key))?,
+                None => PartSpec::default(),
+            };
+            map.add_part(name, part, base, &key)?;
         }
         Ok(map)
     }
@@ -101,10 +117,10 @@ impl RegisterMap {
             .as_ref()
             .ok_or_else(|| flaw(key, "give the part's `address`"))?;
         // A TOML number is unambiguous, whichever way it was written.
-        let address = address
-            .0
-            .parse()
-            .map_or_else(|_| address.0.parse(), Address::new);
+        let address = match address.0.parse() {
+            Ok(number) => Address::new(number),
+            Err(_) => address.0.parse(),
+        };
         let address = address
             .and_then(|address| self.allowed(address))
             .map_err(at(&address_key))?;
@@ -165,25 +181,10 @@ impl RegisterMap {
             key,
             format!("two registers have the index {:#04X}", spec.index),
         )?;
-        let output_enable = spec.output_enable.as_ref().map(|enable| {
-            match all.get(&enable.register.to_lowercase()) {
-                Some(other) => Ok((
-                    other.index,
-                    if enable.level == Level::High {
-                        u32::MAX
-                    } else {
-                        0
-                    },
-                )),
-                None => Err(flaw(
-                    key,
-                    format!(
-                        "output_enable names `{}`, which is not declared",
-                        enable.register
-                    ),
-                )),
-            }
-        });
+        let output_enable = match &spec.output_enable {
+            Some(enable) => Some(enable.resolve(all, key)?),
+            None => None,
+        };
         let register = Field {
             name: format!("{}.{name}", part.name),
             index: spec.index,
@@ -193,7 +194,7 @@ impl RegisterMap {
             read_back: spec.read_back.unwrap_or(true),
             reset: spec.reset,
             values: spec.values.clone(),
-            output_enable: output_enable.transpose()?,
+            output_enable,
             ..part.clone()
         };
         let pin = |bit| {
@@ -329,9 +330,9 @@ fn known_part(profile: &crate::Profile, kind: &str) -> Result<PartSpec> {
     }
     let names = KNOWN_PARTS
         .iter()
-        .map(|part| part.0)
+        .map(|(name, _)| *name)
         .chain(profile.parts.keys().map(String::as_str));
-    let known = KNOWN_PARTS.iter().find(|part| same(part.0, kind));
+    let known = KNOWN_PARTS.iter().find(|(name, _)| same(name, kind));
     let (name, text) =
         known.ok_or_else(|| Error::invalid(format!("`{kind}` is not one of {}", list(names))))?;
     Document::new(name, *text).parse()

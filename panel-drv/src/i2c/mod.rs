@@ -18,12 +18,11 @@ pub use registers::Registers;
 /// Reads `0x1F`, `0b101`, `1Fh` or `31`.
 fn parse_number(text: &str) -> Option<u32> {
     let text = text.trim().to_lowercase();
-    match (
-        text.strip_prefix("0x").or(text.strip_suffix('h')),
-        text.strip_prefix("0b"),
-    ) {
-        (Some(hex), _) => u32::from_str_radix(hex, 16).ok(),
-        (_, Some(binary)) => u32::from_str_radix(binary, 2).ok(),
-        _ => text.parse().ok(),
+    if let Some(hex) = text.strip_prefix("0x").or(text.strip_suffix('h')) {
+        u32::from_str_radix(hex, 16).ok()
+    } else if let Some(binary) = text.strip_prefix("0b") {
+        u32::from_str_radix(binary, 2).ok()
+    } else {
+        text.parse().ok()
     }
 }

@@ -25,6 +25,7 @@ impl RegisterPin {
         })
     }
 
+    /// From a value at the panel to the register's, or back.
     fn flip(&self, value: u32) -> u32 {
         if self.active_low {
             self.field.max() - value
@@ -66,6 +67,7 @@ impl RegisterPin {
         Ok(driven && self.flip(self.registers.read(&self.field)?) != 0)
     }
 
+    /// Drives it off, unless it is found on, and says whether it was.
     fn hold(&self) -> Result<bool> {
         let on = self.found_on()?;
         if !on && !self.is_on_a_rail() {

@@ -53,20 +53,19 @@ impl Registers {
             return Err(Error::invalid(format!("{} is read-only", field.name)));
         }
         field.parse_value(&value.to_string())?;
-        let mut carried = self
-            .0
-            .owned
-            .iter()
-            .filter(|(_, owned)| owned.address == field.address);
-        if let (false, Some((signal, _))) = (self.0.map.declares(field), carried.next()) {
+        let owned = &self.0.owned;
+        if !self.0.map.declares(field)
+            && let Some((signal, _)) = owned.iter().find(|(_, bits)| bits.address == field.address)
+        {
             // Many parts ignore the high bits of an index, so an unknown one may be the signal's register.
             return Err(Error::invalid(format!(
                 "this part carries {signal}, so only its declared registers can be written"
             )));
         }
         self.with_bus(field, |bus| {
-            for (signal, owned) in self.0.owned.iter().filter(|(_, owned)| owned.overlaps(field)) {
-                if (self.read_register(bus, field)? ^ value << field.shift) & owned.mask() & field.mask() != 0 {
+            for (signal, bits) in owned.iter().filter(|(_, bits)| bits.overlaps(field)) {
+                let changed = self.read_register(bus, field)? ^ (value << field.shift);
+                if changed & bits.mask() & field.mask() != 0 {
                     return Err(Error::invalid(format!(
                         "that would move {signal} outside the power sequence; use `option`, `brightness`, `on` or `off`"
                     )));
@@ -126,21 +125,26 @@ impl Registers {
             &field.encode(others | value << field.shift),
         )?;
         if field.read_back {
-            let fixed = self
-                .0
-                .map
-                .fields()
-                .iter()
-                .filter(|other| other.read_only && other.overlaps(field));
-            let compared = fixed.fold(field.mask(), |mask, other| mask & !other.mask());
-            let found = self.read_register(bus, field)?;
-            if (found ^ value << field.shift) & compared != 0 {
-                let found = (found & field.mask()) >> field.shift;
-                return Err(Error::hardware(format!(
-                    "wrote {value:#X} and read back {found:#X}"
-                )));
-            }
+            self.read_back(bus, field, value)?;
         }
         Ok(())
+    }
+
+    /// Read-only bits, such as a status, are not compared.
+    fn read_back(&self, bus: &mut dyn I2cBus, field: &Field, value: u32) -> Result<()> {
+        let mut compared = field.mask();
+        for other in self.0.map.fields() {
+            if other.read_only && other.overlaps(field) {
+                compared &= !other.mask();
+            }
+        }
+        let found = self.read_register(bus, field)?;
+        if found & compared == (value << field.shift) & compared {
+            return Ok(());
+        }
+        let found = (found & field.mask()) >> field.shift;
+        Err(Error::hardware(format!(
+            "wrote {value:#X} and read back {found:#X}"
+        )))
     }
 }

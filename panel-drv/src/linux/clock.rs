@@ -13,26 +13,23 @@ const SPIN: Duration = Duration::from_micros(700);
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Monotonic;
 
+/// Linux always has the clocks that we read, so the call cannot fail.
+fn read(clock: ClockId) -> Duration {
+    clock.now().map_or(Duration::ZERO, Duration::from)
+}
+
 impl Clock for Monotonic {
     fn now(&self) -> Time {
-        // Linux always has this clock, so the call cannot fail.
-        Time::ZERO
-            + ClockId::CLOCK_MONOTONIC
-                .now()
-                .map_or(Duration::ZERO, Duration::from)
+        Time::ZERO + read(ClockId::CLOCK_MONOTONIC)
     }
 
     fn wait(&self, until: Time, wake: &[BorrowedFd<'_>]) {
         // Outside real-time priority, `ppoll` may overrun by a thousandth of its timeout, so a long wait stops short.
-        let left = until.since(self.now());
-        sleep(
-            if left > Duration::from_millis(20) {
-                left - left / 400
-            } else {
-                left
-            },
-            wake,
-        );
+        let mut left = until.since(self.now());
+        if left > Duration::from_millis(20) {
+            left -= left / 400;
+        }
+        sleep(left, wake);
     }
 
     fn wait_for_step(&self, until: Time, wake: &[BorrowedFd<'_>]) {
@@ -45,9 +42,7 @@ impl Clock for Monotonic {
 
     fn slept(&self) -> Duration {
         // In this order a delay between the two readings makes the answer smaller, and never larger.
-        let since_boot = ClockId::CLOCK_BOOTTIME
-            .now()
-            .map_or(Duration::ZERO, Duration::from);
+        let since_boot = read(ClockId::CLOCK_BOOTTIME);
         since_boot.saturating_sub(self.now().since(Time::ZERO))
     }
 }
@@ -59,9 +54,6 @@ pub(crate) fn sleep(time: Duration, wake: &[BorrowedFd<'_>]) -> bool {
         .map(|fd| PollFd::new(*fd, PollFlags::POLLIN))
         .collect();
     // A day fits a 32-bit `time_t`.
-    ppoll(
-        &mut fds,
-        Some(time.min(Duration::from_secs(86_400)).into()),
-        None,
-    ) != Ok(0)
+    let timeout = time.min(Duration::from_secs(86_400));
+    ppoll(&mut fds, Some(timeout.into()), None) != Ok(0)
 }

@@ -54,13 +54,9 @@ impl Signs {
 /// Whether more threads want to run than there are processors, apart from the one that asks.
 fn is_overloaded() -> Option<bool> {
     let load = std::fs::read_to_string("/proc/loadavg").ok()?;
-    let runnable: usize = load
-        .split_whitespace()
-        .nth(3)?
-        .split('/')
-        .next()?
-        .parse()
-        .ok()?;
+    // The fourth field is RUNNABLE/ALL.
+    let (runnable, _) = load.split_whitespace().nth(3)?.split_once('/')?;
+    let runnable: usize = runnable.parse().ok()?;
     Some(runnable > std::thread::available_parallelism().ok()?.get() + 1)
 }
 
@@ -102,12 +98,12 @@ impl Heartbeat {
             silence,
             ticks: signs.ticks,
         });
-        silence
-            >= if signs.stopped {
-                STOPPED_LIMIT
-            } else {
-                SILENT_LIMIT
-            }
+        let limit = if signs.stopped {
+            STOPPED_LIMIT
+        } else {
+            SILENT_LIMIT
+        };
+        silence >= limit
     }
 }
 

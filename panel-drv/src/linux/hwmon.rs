@@ -5,7 +5,7 @@ use super::sysfs::{Attribute, Node};
 use crate::board::Temperature;
 use crate::hal::Thermometer;
 use crate::{Result, lock};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
 const PERIOD: Duration = Duration::from_millis(500);
@@ -24,15 +24,23 @@ fn read(input: &Attribute) -> Result<f64> {
     input.number().map(|millidegrees| millidegrees as f64 / 1e3)
 }
 
+/// Ends once the sensor has been dropped.
+fn keep_reading(input: &Attribute, latest: &Weak<Mutex<Result<f64>>>) {
+    loop {
+        let celsius = read(input);
+        match latest.upgrade() {
+            Some(latest) => *lock(&latest) = celsius,
+            None => return,
+        }
+        std::thread::sleep(PERIOD);
+    }
+}
+
 impl Sensor {
     pub fn open(sensor: &Temperature) -> Result<Self> {
         let device = Node::find(devices(), "hwmon device", &sensor.hwmon)?;
-        let input = Attribute::open(
-            device
-                .path
-                .join(format!("temp{}_input", sensor.input.unwrap_or(1))),
-            false,
-        )?;
+        let name = format!("temp{}_input", sensor.input.unwrap_or(1));
+        let input = Attribute::open(device.path.join(name), false)?;
         Ok(Self {
             latest: Arc::new(Mutex::new(Ok(read(&input)?))),
             input: Some(input),
@@ -45,17 +53,8 @@ impl Thermometer for Sensor {
         if let Some(input) = self.input.take() {
             *lock(&self.latest) = read(&input);
             let latest = Arc::downgrade(&self.latest);
-            let reader = move || {
-                while let (reading, Some(latest)) = (read(&input), latest.upgrade()) {
-                    *lock(&latest) = reading;
-                    drop(latest);
-                    std::thread::sleep(PERIOD);
-                }
-            };
-            if let Err(error) = std::thread::Builder::new()
-                .name("hwmon".into())
-                .spawn(reader)
-            {
+            let thread = std::thread::Builder::new().name("hwmon".into());
+            if let Err(error) = thread.spawn(move || keep_reading(&input, &latest)) {
                 *lock(&self.latest) = Err(failure("starting the thermometer's thread", error));
             }
         }

@@ -105,12 +105,13 @@ impl Bus {
         let mut reserved = [&Address::RESERVED[..], &plan.profile().i2c_addresses].concat();
         reserved.sort_unstable();
         reserved.dedup();
-        let bound = reserved
-            .into_iter()
-            .filter_map(|address| Some((address, driver_at(&name, address)?)));
-        bound.map(|(address, driver)| format!(
-            "the kernel driver `{driver}` is bound at {address:#04X} on {name}, an address of the LCD module; take it out of the device tree"
-        )).collect()
+        let mut intruders = Vec::new();
+        for address in reserved {
+            if let Some(driver) = driver_at(&name, address) {
+                intruders.push(format!("the kernel driver `{driver}` is bound at {address:#04X} on {name}, an address of the LCD module; take it out of the device tree"));
+            }
+        }
+        intruders
     }
 }
 
@@ -128,10 +129,11 @@ impl Adapter {
         // SAFETY: `I2C_FUNCS` writes one `unsigned long` through the pointer, which is to one. `i2cdev` lacks the call.
         unsafe { functionality(file.as_raw_fd(), &mut functions) }
             .map_err(|errno| failed(errno.into()))?;
-        let plain = (functions & I2C_FUNC_I2C != 0)
-            .then(|| I2cdev::new(&path).map(Embedded))
-            .transpose();
-        let plain = plain.map_err(|error| failed(error.into()))?;
+        let mut plain = None;
+        if functions & I2C_FUNC_I2C != 0 {
+            let device = I2cdev::new(&path).map_err(|error| failed(error.into()))?;
+            plain = Some(Embedded(device));
+        }
         Ok(Self {
             name: node.name,
             path,
@@ -141,22 +143,19 @@ impl Adapter {
     }
 
     fn claim(&mut self, address: Address) -> Result<&mut LinuxI2CDevice> {
-        if let (false, Some(driver)) = (
-            self.claimed.contains_key(&address),
-            driver_at(&self.name, address.get()),
-        ) {
+        let unclaimed = match self.claimed.entry(address) {
+            Entry::Occupied(claimed) => return Ok(claimed.into_mut()),
+            Entry::Vacant(unclaimed) => unclaimed,
+        };
+        if let Some(driver) = driver_at(&self.name, address.get()) {
             return Err(Error::busy(format!(
                 "the kernel driver `{driver}` holds {address} on {}; unbind it",
                 self.name
             )));
         }
-        Ok(match self.claimed.entry(address) {
-            Entry::Occupied(entry) => entry.into_mut(),
-            Entry::Vacant(entry) => entry.insert(
-                LinuxI2CDevice::new(&self.path, address.get().into())
-                    .map_err(|error| failure(self.path.display(), error))?,
-            ),
-        })
+        let device = LinuxI2CDevice::new(&self.path, address.get().into())
+            .map_err(|error| failure(self.path.display(), error))?;
+        Ok(unclaimed.insert(device))
     }
 }
 

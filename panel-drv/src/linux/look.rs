@@ -27,9 +27,10 @@ pub fn identity(plan: &Plan) -> Option<String> {
         .find(|wire| wire.is_ours())
     else {
         let (device, name) = plan.display();
-        let connector = Connector::find(device, name)
-            .ok()
-            .filter(|_| plan.controls(Signal::Video))?;
+        if !plan.controls(Signal::Video) {
+            return None;
+        }
+        let connector = Connector::find(device, name).ok()?;
         return Some(format!(
             "{} {}",
             device_of(&connector.device.path)?.display(),
@@ -95,14 +96,13 @@ fn sign_of(wire: &Wire, plan: &Plan, lines: &Lines) -> Result<Option<String>> {
     let on = match wire {
         Wire::Gpio { line, chip, .. } => {
             let line = lines.find(line, chip.as_deref())?;
-            let left = || {
-                line.is_output
-                    .then(|| "is an output, left by a boot loader or another program".into())
-            };
-            return Ok(line
-                .holder()
-                .map(|holder| format!("is held by {holder}"))
-                .or_else(left));
+            return Ok(match line.holder() {
+                Some(holder) => Some(format!("is held by {holder}")),
+                None if line.is_output => {
+                    Some("is an output, left by a boot loader or another program".into())
+                }
+                None => None,
+            });
         }
         Wire::Register { .. } => is_set(wire, plan)?,
         Wire::Pwm {
@@ -123,9 +123,10 @@ fn is_set(wire: &Wire, plan: &Plan) -> Result<bool> {
     };
     let bus = i2c::Bus::open(&spec.bus, plan)?;
     let registers = Registers::new(Box::new(bus), plan, Recorder::new(Arc::new(Monotonic)));
-    RegisterPin::of(wire, &registers)
-        .filter(|pin| !pin.is_on_a_rail())
-        .map_or(Ok(false), |pin| pin.is_on())
+    match RegisterPin::of(wire, &registers) {
+        Some(pin) if !pin.is_on_a_rail() => pin.is_on(),
+        _ => Ok(false),
+    }
 }
 
 /// The other processes that have the plan's card open, each as `name (pid N)`, as far as we may see them.

@@ -96,17 +96,14 @@ impl Pwm {
     fn put(&self, period: i64, high: i64) -> Result<()> {
         let duty = if self.active_low { period - high } else { high };
         if self.period.number()? == period {
-            return self.duty.write(duty);
+            self.duty.write(duty)
+        } else if self.duty.number()? > period {
+            self.duty.write(duty)?;
+            self.period.write(period)
+        } else {
+            self.period.write(period)?;
+            self.duty.write(duty)
         }
-        if self.duty.number()? > period {
-            return self
-                .duty
-                .write(duty)
-                .and_then(|()| self.period.write(period));
-        }
-        self.period
-            .write(period)
-            .and_then(|()| self.duty.write(duty))
     }
 }
 
@@ -117,7 +114,8 @@ impl Dimmer for Pwm {
 
     fn set(&mut self, period: Duration, step: u32) -> Result<()> {
         self.written = None;
-        let (found, wanted) = (self.period.number()?, i64::from(self.steps(period)));
+        let found = self.period.number()?;
+        let wanted = i64::from(self.steps(period));
         let inverted = self.is_inverted()?;
         // Some controllers change their polarity only while disabled.
         if inverted && self.enable.number()? == 1 {

@@ -37,10 +37,10 @@ pub(super) fn find(wanted: &str) -> Result<(Node, PathBuf)> {
             .link("of_node")
             .is_some_and(|node| node.split('@').next() == Some(&name))
     };
-    let device = devices()
-        .into_iter()
-        .find(by_node)
-        .map_or_else(|| Node::find(devices(), "SPI device", &name), Ok)?;
+    let device = match devices().into_iter().find(by_node) {
+        Some(device) => device,
+        None => Node::find(devices(), "SPI device", &name)?,
+    };
     let path = PathBuf::from("/dev").join(device.name.replace("spi", "spidev"));
     match device.link("driver") {
         Some(driver) if driver != "spidev" => Err(Error::busy(format!(
@@ -51,15 +51,19 @@ pub(super) fn find(wanted: &str) -> Result<(Node, PathBuf)> {
     }
 }
 
+pub(super) fn no_driver(device: &Node) -> Error {
+    Error::hardware(format!(
+        "{} has no driver; {}",
+        device.name,
+        SPIDEV.advice()
+    ))
+}
+
 /// The kernel binds spidev only when told to. The udev rules do that; without them, root can.
 fn bind(device: &Node) -> Result<()> {
     SPIDEV.load();
     if !SPIDEV.is_loaded() {
-        return Err(Error::hardware(format!(
-            "{} has no driver; {}",
-            device.name,
-            SPIDEV.advice()
-        )));
+        return Err(no_driver(device));
     }
     let bound = fs::write(device.path.join("driver_override"), "spidev")
         .and_then(|()| fs::write(Path::new(SPIDEV.folder).join("bind"), &device.name));
@@ -139,9 +143,9 @@ impl SpiPort for Port {
     }
 
     fn check(&mut self) -> Result<()> {
-        self.path
-            .exists()
-            .then_some(())
-            .ok_or_else(|| failure(self.path.display(), nix::errno::Errno::ENODEV))
+        if !self.path.exists() {
+            return Err(failure(self.path.display(), nix::errno::Errno::ENODEV));
+        }
+        Ok(())
     }
 }

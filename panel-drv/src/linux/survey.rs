@@ -85,27 +85,35 @@ pub fn devices_of(plan: &Plan) -> Vec<Option<PathBuf>> {
             _ => None,
         })
         .collect();
-    let (file, (card, connector)) = (&plan.file, plan.display());
+    let file = &plan.file;
     if let Some(spec) = &file.i2c {
         let adapter = folder(i2c::find(&spec.bus));
         if adapter.is_some() || i2c::is_needed(plan) {
             devices.push(adapter);
         }
     }
-    devices.extend(
-        file.temperature
-            .iter()
-            .map(|it| folder(Node::find(hwmon::devices(), "hwmon device", &it.hwmon))),
-    );
-    devices.extend(
-        plan.controls(Signal::Video)
-            .then(|| folder(Connector::find(card, connector).map(|it| it.device))),
-    );
-    if let Some(port) = file.spi.as_ref().map(|it| spi::find(&it.device).ok()) {
-        let node = port
-            .as_ref()
-            .and_then(|(_, node)| Some(Path::new("/sys/class/spidev").join(node.file_name()?)));
-        devices.extend([port.map(|(device, _)| device.path), node]);
+    if let Some(sensor) = &file.temperature {
+        devices.push(folder(Node::find(
+            hwmon::devices(),
+            "hwmon device",
+            &sensor.hwmon,
+        )));
+    }
+    if plan.controls(Signal::Video) {
+        let (card, connector) = plan.display();
+        devices.push(folder(Connector::find(card, connector).map(|it| it.device)));
+    }
+    if let Some(spec) = &file.spi {
+        match spi::find(&spec.device) {
+            Ok((device, node)) => {
+                devices.push(Some(device.path));
+                devices.push(
+                    node.file_name()
+                        .map(|name| Path::new("/sys/class/spidev").join(name)),
+                );
+            }
+            Err(_) => devices.extend([None, None]),
+        }
     }
     devices
         .into_iter()

@@ -31,11 +31,11 @@ impl Node {
 
     /// The one node that answers to `wanted`.
     pub fn find(nodes: Vec<Self>, what: &str, wanted: &str) -> Result<Self> {
-        match &nodes
+        let matching: Vec<&Self> = nodes
             .iter()
             .filter(|node| node.answers_to(wanted))
-            .collect::<Vec<_>>()[..]
-        {
+            .collect();
+        match &matching[..] {
             [node] => Ok((*node).clone()),
             [] => Err(Error::hardware(format!(
                 "there is no {what} `{wanted}`; check the overlay, or choose from: {}",
@@ -56,29 +56,27 @@ impl Node {
 
     /// The last part of where a link leads.
     pub fn link(&self, link: &str) -> Option<String> {
-        Some(
-            fs::canonicalize(self.path.join(link))
-                .ok()?
-                .file_name()?
-                .to_string_lossy()
-                .into(),
-        )
+        let target = fs::canonicalize(self.path.join(link)).ok()?;
+        Some(target.file_name()?.to_string_lossy().into())
     }
 
     /// What it can be called, the names that last longest first.
     pub fn aliases(&self) -> Vec<String> {
-        let parents = ["device/..", "device", "device/driver"]
-            .into_iter()
-            .skip(usize::from(!self.name.starts_with("i2c-")));
-        let parents = parents
-            .filter_map(|link| self.link(link))
-            .filter(|name| !matches!(name.as_str(), "devices" | "platform"));
-        let mut aliases: Vec<String> = self
-            .read("name")
-            .into_iter()
-            .chain(parents)
-            .chain([self.name.clone()])
-            .collect();
+        let mut links = vec!["device", "device/driver"];
+        if self.name.starts_with("i2c-") {
+            // This node's device is the adapter, whose parent is the controller.
+            links.insert(0, "device/..");
+        }
+        let mut aliases = Vec::from_iter(self.read("name"));
+        for link in links {
+            if let Some(name) = self.link(link)
+                && name != "devices"
+                && name != "platform"
+            {
+                aliases.push(name);
+            }
+        }
+        aliases.push(self.name.clone());
         aliases.dedup();
         aliases
     }

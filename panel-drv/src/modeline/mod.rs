@@ -11,30 +11,32 @@ const KEYWORD: &str = "modeline ";
 pub(crate) fn parse_all(text: &str) -> Result<Vec<Mode>> {
     let mut modes = pasted::parse(text)?;
     if modes.is_empty() {
-        let is_modeline = text.to_lowercase().contains(KEYWORD);
-        return modelines(text).map_err(|error| {
-            pasted::without_timing(text)
-                .filter(|_| !is_modeline)
-                .unwrap_or(error)
-        });
+        return match (modelines(text), pasted::without_timing(text)) {
+            (Err(_), Some(plainer)) if !has_keyword(text) => Err(plainer),
+            (result, _) => result,
+        };
     }
     // A modeline among the other forms is judged too.
-    for line in text.lines().filter(|line| {
-        line.split('#')
-            .next()
-            .unwrap_or(line)
-            .to_lowercase()
-            .contains(KEYWORD)
-    }) {
-        modes.extend(modelines(line)?);
+    for line in text.lines() {
+        if has_keyword(before_comment(line)) {
+            modes.extend(modelines(line)?);
+        }
     }
     Ok(modes)
 }
 
+fn has_keyword(text: &str) -> bool {
+    text.to_lowercase().contains(KEYWORD)
+}
+
+fn before_comment(line: &str) -> &str {
+    line.split('#').next().unwrap_or(line)
+}
+
 fn modelines(text: &str) -> Result<Vec<Mode>> {
     let unquoted = |line: &str| {
-        let code = line.split('#').next().unwrap_or_default();
-        code.split(['"', '“', '”'])
+        before_comment(line)
+            .split(['"', '“', '”'])
             .step_by(2)
             .collect::<Vec<_>>()
             .join(" ")
@@ -42,19 +44,22 @@ fn modelines(text: &str) -> Result<Vec<Mode>> {
     };
     let lines: Vec<String> = text.lines().map(unquoted).collect();
     let figures = |text: &str| text.split_whitespace().filter_map(decimal).count();
-    // A whole mode, or after the keyword at least the start of one.
-    let is_mode = |(index, text): &(usize, &str)| figures(text) >= if *index == 0 { 9 } else { 1 };
-    let several: Vec<_> = lines
-        .iter()
-        .flat_map(|line| line.split(KEYWORD).enumerate())
-        .filter(is_mode)
-        .collect();
-    if several.len() > 1 {
-        return several.into_iter().map(|(_, mode)| parse(mode)).collect();
+    let mut several = Vec::new();
+    for line in &lines {
+        for (index, part) in line.split(KEYWORD).enumerate() {
+            // A whole mode, or after the keyword at least the start of one.
+            let least = if index == 0 { 9 } else { 1 };
+            if figures(part) >= least {
+                several.push(part);
+            }
+        }
     }
-    Ok(vec![parse(
-        lines.join(" ").rsplit(KEYWORD).next().unwrap_or_default(),
-    )?])
+    if several.len() > 1 {
+        return several.into_iter().map(parse).collect();
+    }
+    let joined = lines.join(" ");
+    let after_keyword = joined.rsplit(KEYWORD).next().unwrap_or_default();
+    Ok(vec![parse(after_keyword)?])
 }
 
 fn parse(mode: &str) -> Result<Mode> {
@@ -87,9 +92,7 @@ fn parse(mode: &str) -> Result<Mode> {
     let axis = |edges: &[&str], negative| {
         let mut figures = [0; 4];
         for (figure, word) in figures.iter_mut().zip(edges) {
-            *figure = word
-                .parse()
-                .map_err(|_| Error::invalid(format!("`{word}` is not a whole number")))?;
+            *figure = pasted::whole(word)?;
         }
         Axis::from_edges(figures, !words.contains(&negative))
     };
@@ -103,8 +106,10 @@ fn parse(mode: &str) -> Result<Mode> {
 /// The kernel prints the clock in kHz, the eight figures, and then a type and flags in hexadecimal.
 fn from_kernel(words: &[&str]) -> Option<String> {
     let [khz, edges @ .., kind, flags] = words.last_chunk::<11>()?;
-    let flags =
-        u32::from_str_radix(kind.strip_prefix("0x").and(flags.strip_prefix("0x"))?, 16).ok()?;
+    if !kind.starts_with("0x") {
+        return None;
+    }
+    let flags = u32::from_str_radix(flags.strip_prefix("0x")?, 16).ok()?;
     let names = [
         (0x02, " -hsync"),
         (0x08, " -vsync"),
@@ -133,7 +138,7 @@ fn in_a_row<'a>(words: &[&'a str]) -> Result<Vec<&'a str>> {
         .iter()
         .position(|word| decimal(word).is_some())
         .unwrap_or(words.len());
-    let (figures, flags): (Vec<&str>, Vec<&str>) = words[start..]
+    let (mut figures, flags): (Vec<&str>, Vec<&str>) = words[start..]
         .iter()
         .partition(|word| decimal(word).is_some());
     let known = |flag: &&str| {
@@ -147,19 +152,17 @@ fn in_a_row<'a>(words: &[&'a str]) -> Result<Vec<&'a str>> {
             "`{flag}` is neither a figure nor a flag such as +hsync"
         )));
     }
-    Ok(figures[usize::from(figures.len() == 10)..].to_vec())
+    if figures.len() == 10 {
+        figures.remove(0);
+    }
+    Ok(figures)
 }
 
 /// The figures of a mode from `xrandr --verbose` that has lost its `h:`, each of which follows its label.
 fn labelled<'a>(words: &[&'a str]) -> Vec<&'a str> {
-    let edges = words
-        .windows(2)
-        .filter(|pair| matches!(pair[0], "width" | "height" | "start" | "end" | "total"));
-    words
-        .iter()
-        .copied()
-        .find(|word| word.ends_with("mhz"))
+    let clock = words.iter().copied().find(|word| word.ends_with("mhz"));
+    clock
         .into_iter()
-        .chain(edges.map(|pair| pair[1]))
+        .chain(pasted::labelled_edges(words))
         .collect()
 }

@@ -15,7 +15,7 @@ pub(super) fn parse(text: &str) -> Result<Vec<Mode>> {
         if line.contains("flags:") {
             line
         } else {
-            line.split('#').next().unwrap_or(line)
+            super::before_comment(line)
         }
     });
     let code = lines.collect::<Vec<_>>().join(" ").replace('=', " = ");
@@ -52,7 +52,7 @@ pub(super) fn not_progressive(flag: &str) -> Error {
     ))
 }
 
-fn whole(word: &str) -> Result<u32> {
+pub(super) fn whole(word: &str) -> Result<u32> {
     word.parse()
         .map_err(|_| Error::invalid(format!("`{word}` is not a whole number")))
 }
@@ -75,17 +75,14 @@ fn figures<const N: usize>(words: &[&str], what: &str) -> Result<[u32; N]> {
 /// From the picture, the front porch, the sync and the back porch.
 fn axis(parts: [u32; 4], sync_positive: bool) -> Result<Axis> {
     let [active, front, sync, back] = parts;
-    Axis::from_edges(
-        Axis {
-            active,
-            front,
-            sync,
-            back,
-            sync_positive,
-        }
-        .edges(),
+    let unchecked = Axis {
+        active,
+        front,
+        sync,
+        back,
         sync_positive,
-    )
+    };
+    Axis::from_edges(unchecked.edges(), sync_positive)
 }
 
 fn kilohertz(hz: f64) -> Result<u32> {
@@ -294,8 +291,9 @@ fn xrandr(words: &[&str]) -> Result<Vec<Mode>> {
     for at in starts(words, |word| word == "h:").filter(|at| words.get(at + 1) == Some(&"width")) {
         let heading = &words[at.saturating_sub(10)..at];
         let clock = heading.iter().rposition(|word| word.ends_with("mhz"));
-        let heading = &heading[clock
-            .ok_or_else(|| Error::invalid("xrandr's line with the clock in MHz is missing"))?..];
+        let clock = clock
+            .ok_or_else(|| Error::invalid("xrandr's line with the clock in MHz is missing"))?;
+        let heading = &heading[clock..];
         let mhz = heading[0]
             .trim_end_matches("mhz")
             .replace(',', ".")
@@ -308,12 +306,8 @@ fn xrandr(words: &[&str]) -> Result<Vec<Mode>> {
         {
             return Err(not_progressive(flag));
         }
-        let pairs = words[at + 1..]
-            .windows(2)
-            .take_while(|pair| pair[0] != "h:");
-        let edges =
-            pairs.filter(|pair| matches!(pair[0], "width" | "height" | "start" | "end" | "total"));
-        let edges: Vec<&str> = edges.map(|pair| pair[1]).take(8).collect();
+        let own = words[at + 1..].split(|word| *word == "h:").next();
+        let edges = labelled_edges(own.unwrap_or_default());
         let [h0, h1, h2, h3, v0, v1, v2, v3] = figures(&edges, "a mode of xrandr's")?;
         let h = Axis::from_edges([h0, h1, h2, h3], !heading.contains(&"-hsync"))?;
         let v = Axis::from_edges([v0, v1, v2, v3], !heading.contains(&"-vsync"))?;
@@ -324,4 +318,14 @@ fn xrandr(words: &[&str]) -> Result<Vec<Mode>> {
         });
     }
     Ok(modes)
+}
+
+/// The words that follow xrandr's labels of the eight edges.
+pub(super) fn labelled_edges<'a>(words: &[&'a str]) -> Vec<&'a str> {
+    let is_label = |word| matches!(word, "width" | "height" | "start" | "end" | "total");
+    words
+        .windows(2)
+        .filter(|pair| is_label(pair[0]))
+        .map(|pair| pair[1])
+        .collect()
 }

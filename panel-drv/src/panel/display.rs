@@ -202,8 +202,9 @@ impl Display {
         }
     }
 
+    /// What else the user should know.
     pub fn notes(&self, ledger: &Ledger) -> Vec<String> {
-        let mut notes = self.warnings(ledger);
+        let mut notes = Vec::new();
         if ledger.watch.lacks_vblank {
             notes.push("the driver has no vblank, so the frame rate is not measured and a stall would go unseen".into());
         }

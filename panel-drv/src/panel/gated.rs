@@ -80,9 +80,10 @@ impl GatedVideo {
     }
 
     pub fn hold_card(&mut self, card: Option<OwnedFd>) -> Result<()> {
-        let (true, Some(gate)) = (self.in_use, &mut self.gate) else {
+        if !self.in_use {
             return Err(no_gate());
-        };
+        }
+        let gate = self.gate.as_mut().ok_or_else(no_gate)?;
         // Closing the last copy of a card removes its buffers.
         match gate.cover() {
             Err(error) if error.kind() != ErrorKind::Busy => Err(error),
@@ -99,10 +100,8 @@ impl GatedVideo {
             replaces_video: !sequencer.display_off,
             verdict: None,
         });
-        match (
-            call,
-            gate::decide(call, stand(sequencer), ledger.plan.profile()),
-        ) {
+        let verdict = gate::decide(call, stand(sequencer), ledger.plan.profile());
+        match (call, verdict) {
             (_, Verdict::Refuse(_)) => {}
             (Call::Start(_), _) => {
                 sequencer.display_off = false;

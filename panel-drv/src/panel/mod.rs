@@ -386,9 +386,14 @@ impl Panel {
             (None, State::NoVideo) => watch.problem.clone(),
             (fault, _) => fault.clone(),
         };
-        let mut notes = self.notes.clone();
-        notes.extend(devices.display.notes(ledger));
-        notes.extend(devices.backlight.notes(ledger));
+        let warnings = devices.display.warnings(ledger);
+        let notes = [
+            self.notes.clone(),
+            warnings.clone(),
+            devices.display.notes(ledger),
+            devices.backlight.notes(ledger),
+        ]
+        .concat();
         Status {
             panel: ledger.plan.profile().model.clone(),
             state,
@@ -406,7 +411,7 @@ impl Panel {
             suspended: sequencer.suspended,
             broken_rules: faults.broken_rules.clone(),
             notes,
-            warnings: devices.display.warnings(ledger),
+            warnings,
         }
     }
 

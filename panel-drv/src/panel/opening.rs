@@ -30,7 +30,9 @@ pub(super) fn devices(ledger: &Ledger, hardware: &mut Hardware) -> Result<Device
             .and_then(|registers| RegisterPin::of(wire, registers))
         {
             Some(pin) if signal == Signal::Pwm => hardware.dimmer = Some(Box::new(pin)),
-            Some(pin) => drop(hardware.outputs.insert(signal, Box::new(pin))),
+            Some(pin) => {
+                hardware.outputs.insert(signal, Box::new(pin));
+            }
             None => {}
         }
     }

@@ -6,6 +6,8 @@ use std::time::Duration;
 
 /// Between looks at video that only we can change, once it has been measured.
 const OWN_PERIOD: Duration = Duration::from_millis(250);
+/// The longest between looks at another program's video.
+const FOREIGN_PERIOD: Duration = Duration::from_millis(10);
 /// The span over which the frame rate is measured. It is shorter than any panel's wait for light.
 const WINDOW: Duration = Duration::from_millis(120);
 /// Vertical blanks have stopped when there has been none for this long.
@@ -34,8 +36,15 @@ pub(super) struct Watch {
     doubted: bool,
     stalled: bool,
     /// The last count that we saw, and when we first saw it.
-    tick: Option<(u32, Time)>,
-    window: Option<(u32, Time)>,
+    latest: Option<Vblank>,
+    /// The vertical blank from which the frame rate is being measured.
+    first: Option<Vblank>,
+}
+
+#[derive(Debug, Clone, Copy)]
+struct Vblank {
+    count: u32,
+    at: Time,
 }
 
 impl Watch {
@@ -58,15 +67,7 @@ impl Watch {
         foreign: bool,
     ) -> Vec<Finding> {
         let mut findings = Vec::new();
-        let count = scan.and_then(|scan| scan.vblank).map(|(count, _)| count);
-        let resumed = self.stalled
-            && count.is_some_and(|count| self.tick.is_some_and(|tick| tick.0 != count));
-        let changed = foreign
-            && self
-                .mode
-                .zip(scan)
-                .is_some_and(|(mode, scan)| mode != scan.mode);
-        if self.mode.is_some() && (scan.is_none() || changed || resumed) {
+        if self.has_ended(scan, foreign) {
             self.begin(None, now);
             findings.push(Finding::Running(false));
         }
@@ -74,87 +75,111 @@ impl Watch {
             self.begin(Some(scan.mode), now);
             findings.push(Finding::Running(true));
         }
-        let verdict = match scan {
-            _ if self.problem.is_some() => None,
-            Some(scan) => self.judge(scan, now, profile),
-            None => Some(Err(Fault::new(Cause::VideoStopped, "the CRTC is off"))),
+        if self.problem.is_none()
+            && let Some(verdict) = self.judge(scan, now, profile)
+        {
+            self.judged = true;
+            if let Finding::Bad(fault) = &verdict {
+                self.problem = Some(fault.clone());
+            }
+            findings.push(verdict);
+        }
+        let frame = self.mode.map_or(FOREIGN_PERIOD, |mode| mode.frame_time());
+        let period = if foreign {
+            frame.min(FOREIGN_PERIOD)
+        } else if self.judged {
+            OWN_PERIOD
+        } else {
+            frame * 2
         };
-        self.judged |= verdict.is_some();
-        findings.extend(verdict.map(|verdict| match verdict {
-            Ok(hz) => Finding::Good(hz),
-            Err(fault) => Finding::Bad(self.problem.insert(fault).clone()),
-        }));
-        let frame = self
-            .mode
-            .map_or(Duration::from_millis(10), |mode| mode.frame_time());
-        self.due = now
-            + if foreign {
-                frame.min(Duration::from_millis(10))
-            } else if self.judged {
-                OWN_PERIOD
-            } else {
-                frame * 2
-            };
+        self.due = now + period;
         findings
     }
 
-    fn judge(
-        &mut self,
-        scan: Scan,
-        now: Time,
-        profile: &Profile,
-    ) -> Option<Result<Option<f64>, Fault>> {
-        let out_of_spec = |message: String| Some(Err(Fault::new(Cause::VideoOutOfSpec, message)));
-        if let (false, Err(error)) = (self.judged, scan.mode.check(profile)) {
-            let asked = self.mode.filter(|asked| *asked != scan.mode);
-            return out_of_spec(format!(
-                "{}{error}",
-                asked.map_or(String::new(), |asked| format!("asked for {asked}, but "))
-            ));
+    /// Whether the video that we knew has ended, though other video may run by now.
+    fn has_ended(&self, scan: Option<Scan>, foreign: bool) -> bool {
+        let Some(known) = self.mode else {
+            return false;
+        };
+        let Some(scan) = scan else {
+            return true;
+        };
+        let counts_on = match (scan.vblank, self.latest) {
+            (Some((count, _)), Some(latest)) => count != latest.count,
+            _ => false,
+        };
+        (self.stalled && counts_on) || (foreign && scan.mode != known)
+    }
+
+    /// Gives nothing while there is no news.
+    fn judge(&mut self, scan: Option<Scan>, now: Time, profile: &Profile) -> Option<Finding> {
+        let Some(scan) = scan else {
+            return bad(Cause::VideoStopped, "the CRTC is off");
+        };
+        if !self.judged
+            && let Err(error) = scan.mode.check(profile)
+        {
+            let message = match self.mode {
+                Some(asked) if asked != scan.mode => format!("asked for {asked}, but {error}"),
+                _ => error.to_string(),
+            };
+            return bad(Cause::VideoOutOfSpec, message);
         }
-        match (scan.vblank, self.tick) {
+        match (scan.vblank, self.latest) {
             (None, None) => {
                 self.lacks_vblank = true;
-                return (!self.judged).then_some(Ok(None));
+                return (!self.judged).then_some(Finding::Good(None));
             }
-            (Some((count, _)), None) => self.tick = Some((count, now)),
-            (Some((count, at)), Some((before, _))) if count != before => {
-                self.tick = Some((count, now));
-                self.window.get_or_insert((count, at));
+            (Some((count, _)), None) => self.latest = Some(Vblank { count, at: now }),
+            (Some((count, at)), Some(latest)) if count != latest.count => {
+                self.latest = Some(Vblank { count, at: now });
+                self.first.get_or_insert(Vblank { count, at });
             }
-            (_, Some((_, seen))) if now >= seen + STALL => {
+            (_, Some(latest)) if now >= latest.at + STALL => {
                 self.stalled = true;
-                return Some(Err(Fault::new(
+                let silence_ms = now.ms_after(latest.at);
+                return bad(
                     Cause::VideoStopped,
-                    format!("no vblank for {:.0} ms", now.ms_after(seen)),
-                )));
+                    format!("no vblank for {silence_ms:.0} ms"),
+                );
             }
             _ => {}
         }
-        let ((first, began), (count, at)) = (self.window?, scan.vblank?);
-        if self.judged || at < began + WINDOW {
+        let (count, at) = scan.vblank?;
+        self.judge_rate(scan.mode, Vblank { count, at }, profile)
+    }
+
+    fn judge_rate(&mut self, mode: Mode, last: Vblank, profile: &Profile) -> Option<Finding> {
+        let first = self.first?;
+        if self.judged || last.at < first.at + WINDOW {
             return None;
         }
-        let (asked, measured) = (
-            scan.mode.refresh_hz(),
-            f64::from(count.wrapping_sub(first)) / at.since(began).as_secs_f64(),
-        );
+        let asked = mode.refresh_hz();
+        let frames = f64::from(last.count.wrapping_sub(first.count));
+        let measured = frames / last.at.since(first.at).as_secs_f64();
         let real = Mode {
-            clock_khz: (f64::from(scan.mode.clock_khz) * measured / asked).round() as u32,
-            ..scan.mode
+            clock_khz: (f64::from(mode.clock_khz) * measured / asked).round() as u32,
+            ..mode
         };
         self.refresh_hz = Some(measured);
         match real.check(profile) {
-            Ok(_) => Some(Ok(Some(measured))),
-            Err(_) if (measured / asked - 1.0).abs() < TOLERANCE => Some(Ok(Some(asked))),
-            Err(error) if self.doubted => out_of_spec(format!(
-                "the driver was given {}, but vblank shows that {error}",
-                scan.mode
-            )),
+            Ok(_) => Some(Finding::Good(Some(measured))),
+            Err(_) if (measured / asked - 1.0).abs() < TOLERANCE => {
+                Some(Finding::Good(Some(asked)))
+            }
+            Err(error) if self.doubted => bad(
+                Cause::VideoOutOfSpec,
+                format!("the driver was given {mode}, but vblank shows that {error}"),
+            ),
             Err(_) => {
-                (self.doubted, self.window) = (true, Some((count, at)));
+                self.doubted = true;
+                self.first = Some(last);
                 None
             }
         }
     }
+}
+
+fn bad(cause: Cause, message: impl ToString) -> Option<Finding> {
+    Some(Finding::Bad(Fault::new(cause, message)))
 }

@@ -79,11 +79,10 @@ pub(super) fn bits(scene: &mut Scene, area: Rect, bits: u32) {
 }
 
 pub(super) fn mosaic(scene: &mut Scene) {
-    for (column, row) in (0..48)
-        .map(|index| (index % 8, index / 8))
-        .filter(|(column, row)| (column + row) % 2 == 0)
-    {
-        scene.fill(scene.area().cell((column, 8), (row, 6)), scene.white());
+    for row in 0..6 {
+        for column in (row % 2..8).step_by(2) {
+            scene.fill(scene.area().cell((column, 8), (row, 6)), scene.white());
+        }
     }
 }
 
@@ -93,30 +92,19 @@ pub(super) fn points(scene: &mut Scene, points: &[(u32, u32)]) {
     let side = all.height / 10;
     scene.fill(all, scene.white());
     for (number, (across, down)) in (1..).zip(points) {
-        let (x, y) = (
-            (all.width * across / 100).saturating_sub(side / 2),
-            all.height * down / 100 - side / 2,
-        );
-        scene.outline(
-            Rect {
-                x,
-                y,
-                width: side,
-                height: side,
-            },
-            (side / 50).max(1),
-            [0; 3],
-        );
-        scene.text(
-            Rect {
-                x,
-                y: y + side + side / 20,
-                width: side,
-                height: side / 4,
-            },
-            &format!("P{number}"),
-            [0; 3],
-        );
+        let frame = Rect {
+            x: (all.width * across / 100).saturating_sub(side / 2),
+            y: all.height * down / 100 - side / 2,
+            width: side,
+            height: side,
+        };
+        let label = Rect {
+            y: frame.y + side + side / 20,
+            height: side / 4,
+            ..frame
+        };
+        scene.outline(frame, (side / 50).max(1), [0; 3]);
+        scene.text(label, &format!("P{number}"), [0; 3]);
     }
 }
 
@@ -136,13 +124,9 @@ pub(super) fn moving_bar(scene: &mut Scene, frame: u64) {
     let (width, speed) = (all.width / 16, u64::from(all.width / 240).max(1));
     let x = (frame.wrapping_mul(speed) % u64::from(all.width.max(1))) as u32;
     scene.fill(Rect { x, width, ..all }, scene.white());
-    scene.fill(
-        Rect {
-            width: (x + width).saturating_sub(all.width),
-            ..all
-        },
-        scene.white(),
-    );
+    // What has left on the right comes in on the left.
+    let width = (x + width).saturating_sub(all.width);
+    scene.fill(Rect { width, ..all }, scene.white());
 }
 
 /// A dead port leaves its band dark.

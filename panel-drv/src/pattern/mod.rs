@@ -61,10 +61,8 @@ impl Layout {
     /// The port or lane, from 0, that carries column `x`.
     pub fn port_of(&self, x: u32) -> u32 {
         let divisions = self.divisions.max(1);
-        let (strip, lanes) = (
-            (self.size[0] / divisions).max(1),
-            (self.ports / divisions).max(1),
-        );
+        let strip = (self.size[0] / divisions).max(1);
+        let lanes = (self.ports / divisions).max(1);
         x / strip * lanes + x % strip % lanes
     }
 }
@@ -140,7 +138,29 @@ const ALIASES: [(&str, Pattern); 6] = [
 impl Pattern {
     /// Every pattern that takes no figure.
     pub fn named() -> impl Iterator<Item = Self> {
-        NAMED.iter().map(|entry| entry.1)
+        NAMED.iter().map(|(_, pattern)| *pattern)
+    }
+
+    fn with_figure(text: &str) -> Option<Self> {
+        let (name, figure) = text.split_once([':', '=', ' '])?;
+        match (name, figure.strip_suffix('%')) {
+            ("grey" | "gray", Some(percent)) => {
+                let percent: f64 = percent.trim().parse().ok()?;
+                let share = (percent * 100.0).round() as u16;
+                (0.0..=100.0)
+                    .contains(&percent)
+                    .then_some(Self::GreyShare(share))
+            }
+            ("grey" | "gray", None) => Some(Self::Rgb([figure.trim().parse().ok()?; 3])),
+            ("rgb", None) => {
+                let mut levels = Vec::new();
+                for level in figure.split(',') {
+                    levels.push(level.trim().parse().ok()?);
+                }
+                Some(Self::Rgb(levels.try_into().ok()?))
+            }
+            _ => None,
+        }
     }
 
     /// Whether it changes from frame to frame.
@@ -163,10 +183,8 @@ impl Pattern {
             }
             Self::Rgb(levels) => scene.fill(all, levels),
             Self::GreyShare(share) => {
-                scene.fill(
-                    all,
-                    [((u32::from(share.min(10_000)) * u32::from(full) + 5000) / 10_000) as u16; 3],
-                );
+                let level = (u32::from(share.min(10_000)) * u32::from(full) + 5000) / 10_000;
+                scene.fill(all, [level as u16; 3]);
             }
             Self::Bars => charts::bars(&mut scene, all),
             Self::Ramps => charts::ramps(&mut scene, all),
@@ -194,33 +212,11 @@ impl FromStr for Pattern {
         if let Some((_, pattern)) = NAMED
             .iter()
             .chain(&ALIASES)
-            .find(|entry| same(entry.0, text.trim()))
+            .find(|(name, _)| same(name, text.trim()))
         {
             return Ok(*pattern);
         }
-        let lower = text.trim().to_lowercase();
-        let figured = lower
-            .split_once([':', '=', ' '])
-            .and_then(|(name, figure)| match (name, figure.strip_suffix('%')) {
-                ("grey" | "gray", Some(percent)) => {
-                    let percent = percent
-                        .trim()
-                        .parse()
-                        .ok()
-                        .filter(|percent: &f64| (0.0..=100.0).contains(percent))?;
-                    Some(Self::GreyShare((percent * 100.0).round() as u16))
-                }
-                ("grey" | "gray", None) => Some(Self::Rgb([figure.trim().parse().ok()?; 3])),
-                ("rgb", None) => {
-                    let levels: Option<Vec<u16>> = figure
-                        .split(',')
-                        .map(|level| level.trim().parse().ok())
-                        .collect();
-                    Some(Self::Rgb(levels?.try_into().ok()?))
-                }
-                _ => None,
-            });
-        figured.ok_or_else(|| {
+        Self::with_figure(&text.trim().to_lowercase()).ok_or_else(|| {
             let names = crate::words::list(Self::named());
             Error::invalid(format!(
                 "`{text}` is no pattern; there are {names}, grey:LEVEL, grey:PERCENT% and rgb:R,G,B"
@@ -235,12 +231,10 @@ impl fmt::Display for Pattern {
             Self::Rgb([r, g, b]) if r == g && g == b => write!(f, "grey:{r}"),
             Self::Rgb([r, g, b]) => write!(f, "rgb:{r},{g},{b}"),
             Self::GreyShare(share) => write!(f, "grey:{}%", f64::from(share) / 100.0),
-            _ => f.write_str(
-                NAMED
-                    .iter()
-                    .find(|entry| entry.1 == *self)
-                    .map_or("", |entry| entry.0),
-            ),
+            _ => {
+                let named = NAMED.iter().find(|(_, pattern)| pattern == self);
+                f.write_str(named.map_or("", |(name, _)| name))
+            }
         }
     }
 }

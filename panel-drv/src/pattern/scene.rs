@@ -114,40 +114,16 @@ impl Scene {
     }
 
     pub(super) fn outline(&mut self, rect: Rect, thickness: u32, colour: Rgb) {
-        let (right, bottom) = (
-            rect.width.saturating_sub(thickness),
-            rect.height.saturating_sub(thickness),
-        );
-        self.fill(
-            Rect {
-                height: thickness,
-                ..rect
-            },
-            colour,
-        );
-        self.fill(
-            Rect {
-                y: rect.y + bottom,
-                height: thickness,
-                ..rect
-            },
-            colour,
-        );
-        self.fill(
-            Rect {
-                width: thickness,
-                ..rect
-            },
-            colour,
-        );
-        self.fill(
-            Rect {
-                x: rect.x + right,
-                width: thickness,
-                ..rect
-            },
-            colour,
-        );
+        let right = rect.x + rect.width.saturating_sub(thickness);
+        let bottom = rect.y + rect.height.saturating_sub(thickness);
+        for y in [rect.y, bottom] {
+            let height = thickness;
+            self.fill(Rect { y, height, ..rect }, colour);
+        }
+        for x in [rect.x, right] {
+            let width = thickness;
+            self.fill(Rect { x, width, ..rect }, colour);
+        }
     }
 
     /// Writes one line of ASCII in the middle of `rect`, as large as fits.
@@ -230,8 +206,9 @@ impl Picture for Scene {
                 built = [false; 2];
             }
             let kind = y as usize % kinds;
-            if !std::mem::replace(&mut built[kind], true) {
+            if !built[kind] {
                 self.build_row(&mut rows[kind], y, canvas.depth());
+                built[kind] = true;
             }
             canvas.put_row(y, &rows[kind]);
         }

@@ -13,27 +13,25 @@ pub(super) const PWM_PER_FRAME: u8 = 4;
 ///
 /// Most are the longest among the built-in modules. The two that other panels limit to 50 ms stay under that.
 pub(super) fn waits(profile: &Profile) -> BTreeMap<Gap, Limits> {
-    let at_least = |ms| Limits::new(Some(ms), None);
-    let at_most = |ms| Limits::new(None, Some(ms));
     let mut waits = BTreeMap::from([
-        (Gap::VlcdRise, at_most(20.0)),
-        (Gap::VlcdToVideo, at_least(20.0)),
-        (Gap::VideoToLight, at_least(500.0)),
-        (Gap::DarkToVideoOff, at_least(200.0)),
-        (Gap::VideoOffToVlcdOff, at_least(20.0)),
-        (Gap::OffTime, at_least(1000.0)),
+        (Gap::VlcdRise, Limits::at_most(20.0)),
+        (Gap::VlcdToVideo, Limits::at_least(20.0)),
+        (Gap::VideoToLight, Limits::at_least(500.0)),
+        (Gap::DarkToVideoOff, Limits::at_least(200.0)),
+        (Gap::VideoOffToVlcdOff, Limits::at_least(20.0)),
+        (Gap::OffTime, Limits::at_least(1000.0)),
     ]);
     if profile.has_driver() {
         waits.extend([
-            (Gap::VblRise, at_least(20.0)),
-            (Gap::VblToLight, at_least(500.0)),
-            (Gap::DarkToVblOff, at_least(10.0)),
+            (Gap::VblRise, Limits::at_least(20.0)),
+            (Gap::VblToLight, Limits::at_least(500.0)),
+            (Gap::DarkToVblOff, Limits::at_least(10.0)),
         ]);
     }
     if profile.link.kind == LinkKind::VByOne {
         waits.extend([
-            (Gap::VlcdToHtpdn, at_most(500.0)),
-            (Gap::VideoToLock, at_most(250.0)),
+            (Gap::VlcdToHtpdn, Limits::at_most(500.0)),
+            (Gap::VideoToLock, Limits::at_most(250.0)),
         ]);
     }
     waits.retain(|gap, _| !profile.sequence.contains_key(gap));
@@ -100,7 +98,8 @@ impl Profile {
     }
 
     fn assumed_of_link(&self) -> Vec<String> {
-        let (link, mut lines) = (&self.link, Vec::new());
+        let link = &self.link;
+        let mut lines = Vec::new();
         if link.bits.is_empty() {
             lines.push("8 bits a colour; set link.depths".into());
         }

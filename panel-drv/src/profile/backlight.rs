@@ -1,6 +1,7 @@
 //! What the backlight allows.
 
 use super::{Interval, Limits};
+use crate::Depth;
 use crate::words::words;
 use serde::{Deserialize, Serialize};
 
@@ -165,6 +166,16 @@ pub struct Dimming {
     pub map: Vec<Vec<u8>>,
     /// Our interpretation.
     pub reading: Option<String>,
+}
+
+impl Dimming {
+    /// A packet's first word.
+    pub(crate) fn indicator(&self, word: Depth) -> u16 {
+        match word {
+            Depth::Eight => self.indicator_8bit.into(),
+            Depth::Ten => self.indicator_10bit,
+        }
+    }
 }
 
 /// Limits for use as a public display.

@@ -95,6 +95,39 @@ impl Limits {
         }
     }
 
+    pub(crate) fn at_least(min: f64) -> Self {
+        Self::new(Some(min), None)
+    }
+
+    pub(crate) fn at_most(max: f64) -> Self {
+        Self::new(None, Some(max))
+    }
+
+    /// Whether there is a least or a most.
+    pub(crate) fn are_given(&self) -> bool {
+        self.min.is_some() || self.max.is_some()
+    }
+
+    /// Whether these allow something that `other` does not.
+    pub(crate) fn are_looser_than(&self, other: &Self) -> bool {
+        let lower = other
+            .min
+            .is_some_and(|least| self.min.is_none_or(|min| min < least));
+        let higher = other
+            .max
+            .is_some_and(|most| self.max.is_none_or(|max| max > most));
+        lower || higher
+    }
+
+    /// Of two values, the one that is nearer to a limit, or further past it.
+    pub(crate) fn worse_of(&self, [shortest, longest]: [f64; 2]) -> f64 {
+        if self.margin(longest) < self.margin(shortest) {
+            longest
+        } else {
+            shortest
+        }
+    }
+
     /// How far `value` is inside the nearer limit; negative outside, and infinite with no limit.
     pub fn margin(&self, value: f64) -> f64 {
         let above = self.min.map_or(f64::INFINITY, |min| value - min);

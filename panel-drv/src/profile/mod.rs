@@ -219,7 +219,7 @@ pub struct Connector {
 impl Profile {
     /// The models that are compiled in.
     pub fn built_in() -> impl Iterator<Item = &'static str> {
-        BUILT_IN.iter().map(|entry| entry.0)
+        BUILT_IN.iter().map(|(model, _)| *model)
     }
 
     /// The built-in model that `name` means: any letter case, with or without a suffix such as `-SDP2`.
@@ -248,7 +248,7 @@ impl Profile {
 
     fn document(folder: &Path, name: &str) -> Result<Document> {
         let model = Self::built_in_model(name);
-        if let Some((model, text)) = BUILT_IN.iter().find(|entry| Some(entry.0) == model) {
+        if let Some((model, text)) = BUILT_IN.iter().find(|(known, _)| Some(*known) == model) {
             return Ok(Document::new(model, *text));
         }
         let path = folder.join(name);
@@ -331,34 +331,36 @@ impl Profile {
 
     /// Every interpretation in this profile: what it concerns, and what we take it to mean.
     pub fn readings(&self) -> Vec<(String, &str)> {
-        let intervals = self
-            .sequence
-            .iter()
-            .map(|(gap, it)| (format!("{} ({})", it.symbol, gap.label()), &it.reading));
-        let start = self
-            .backlight
-            .start_at_full
-            .iter()
-            .map(|it| (format!("{} (full duty)", it.symbol), &it.reading));
-        let ripples = self.supplies.iter().filter_map(|(rail, supply)| {
-            Some((
-                format!("{} ripple", rail.name().to_uppercase()),
-                &supply.ripple.as_ref()?.reading,
-            ))
-        });
-        let with_dimming = self.backlight.with_local_dimming.iter();
-        intervals
-            .chain(self.order.iter().map(|it| (it.label(), &it.reading)))
-            .chain(start)
-            .chain(ripples)
-            .chain(with_dimming.map(|pwm| ("PWM with local dimming".into(), &pwm.reading)))
-            .chain([("PWM frequency".into(), &self.backlight.pwm_reading)])
-            .chain(
-                self.dimming
-                    .iter()
-                    .map(|dimming| ("Local dimming".into(), &dimming.reading)),
-            )
-            .chain([("Uniformity".into(), &self.optics.uniformity.reading)])
+        let mut all = Vec::new();
+        for (gap, interval) in &self.sequence {
+            all.push((
+                format!("{} ({})", interval.symbol, gap.label()),
+                &interval.reading,
+            ));
+        }
+        for order in &self.order {
+            all.push((order.label(), &order.reading));
+        }
+        if let Some(start) = &self.backlight.start_at_full {
+            all.push((format!("{} (full duty)", start.symbol), &start.reading));
+        }
+        for (rail, supply) in &self.supplies {
+            if let Some(ripple) = &supply.ripple {
+                all.push((
+                    format!("{} ripple", rail.name().to_uppercase()),
+                    &ripple.reading,
+                ));
+            }
+        }
+        if let Some(pwm) = &self.backlight.with_local_dimming {
+            all.push(("PWM with local dimming".into(), &pwm.reading));
+        }
+        all.push(("PWM frequency".into(), &self.backlight.pwm_reading));
+        if let Some(dimming) = &self.dimming {
+            all.push(("Local dimming".into(), &dimming.reading));
+        }
+        all.push(("Uniformity".into(), &self.optics.uniformity.reading));
+        all.into_iter()
             .filter_map(|(subject, reading)| Some((subject, reading.as_deref()?)))
             .collect()
     }

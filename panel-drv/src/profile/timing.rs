@@ -85,6 +85,21 @@ impl Timing {
         v_sync_active: None,
         assumed_tolerance_percent: None,
     };
+
+    /// The frame rates of all families together. The typical one is the fastest family's.
+    pub(crate) fn refresh_hz(&self) -> Range<f64> {
+        let mut all = Range {
+            min: f64::INFINITY,
+            typ: 0.0_f64,
+            max: 0.0_f64,
+        };
+        for Vertical { refresh_hz, .. } in self.families.values() {
+            all.min = all.min.min(refresh_hz.min);
+            all.typ = all.typ.max(refresh_hz.typ);
+            all.max = all.max.max(refresh_hz.max);
+        }
+        all
+    }
 }
 
 /// The limits on the three parts of one direction's blanking.

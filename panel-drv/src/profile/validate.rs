@@ -28,7 +28,8 @@ impl Flaws {
             .iter()
             .any(|table| self.spoiled.iter().any(|it| it == table))
         {
-            return self.spoiled.extend(reads.first().map(ToString::to_string));
+            self.spoiled.push(reads[0].into());
+            return;
         }
         if let Err(flaw) = rule() {
             self.spoiled.push(flaw.table().into());
@@ -67,9 +68,9 @@ fn ordered(limits: Limits, low: f64, high: f64, key: &str) -> Checked {
         .into_iter()
         .flatten()
         .collect();
-    given
-        .iter()
-        .try_for_each(|value| within(*value, low, high, key))?;
+    for value in &given {
+        within(*value, low, high, key)?;
+    }
     ensure(given.is_sorted(), key, "min, typ and max are out of order")
 }
 
@@ -223,23 +224,21 @@ fn timing(profile: &Profile) -> Checked {
         65_535.0 / ports,
         "timing.h_total",
     )?;
-    timing
-        .line_khz
-        .iter()
-        .try_for_each(|line| ordered((*line).into(), 1.0, 2000.0, "timing.line_khz"))?;
-    timing
-        .h_multiple_clocks
-        .iter()
-        .try_for_each(|step| within(*step, 1.0, 64.0, "timing.h_multiple_clocks"))?;
+    if let Some(line) = timing.line_khz {
+        ordered(line.into(), 1.0, 2000.0, "timing.line_khz")?;
+    }
+    if let Some(step) = timing.h_multiple_clocks {
+        within(step, 1.0, 64.0, "timing.h_multiple_clocks")?;
+    }
     let porches = [
         ("h_front", timing.h_front),
         ("h_sync", timing.h_sync),
         ("v_front", timing.v_front),
         ("v_sync", timing.v_sync),
     ];
-    porches
-        .iter()
-        .try_for_each(|(name, value)| within(*value, 0.0, 8192.0, &format!("timing.{name}")))?;
+    for (name, value) in porches {
+        within(value, 0.0, 8192.0, &format!("timing.{name}"))?;
+    }
     ensure(
         !timing.families.is_empty(),
         "timing.families",
@@ -315,22 +314,18 @@ fn backlight(profile: &Profile) -> Checked {
     let rules = &profile.backlight;
     within(rules.pwm_per_frame, 1.0, 255.0, "backlight.pwm_per_frame")?;
     within(rules.driver_boards, 0.0, 2.0, "backlight.driver_boards")?;
-    rules
-        .pwm_hz
-        .iter()
-        .try_for_each(|hz| ordered(*hz, 1.0, 1e6, "backlight.pwm_hz"))?;
-    rules
-        .min_duty_percent
-        .iter()
-        .try_for_each(|min| within(*min, 0.0, 50.0, "backlight.min_duty_percent"))?;
-    rules
-        .gap_above_percent
-        .iter()
-        .try_for_each(|gap| within(*gap, 50.0, 100.0, "backlight.gap_above_percent"))?;
-    rules
-        .start_at_full
-        .iter()
-        .try_for_each(|start| start.validate("backlight.start_at_full"))?;
+    if let Some(hz) = rules.pwm_hz {
+        ordered(hz, 1.0, 1e6, "backlight.pwm_hz")?;
+    }
+    if let Some(least) = rules.min_duty_percent {
+        within(least, 0.0, 50.0, "backlight.min_duty_percent")?;
+    }
+    if let Some(gap) = rules.gap_above_percent {
+        within(gap, 50.0, 100.0, "backlight.gap_above_percent")?;
+    }
+    if let Some(start) = &rules.start_at_full {
+        start.validate("backlight.start_at_full")?;
+    }
     if let Some(tolerated) = rules.pwm_tolerated_hz {
         let usual = rules.pwm_hz.and_then(|hz| hz.max);
         let usual =
@@ -496,9 +491,9 @@ fn optics(profile: &Profile) -> Checked {
         ("blue", optics.blue),
         ("white", optics.white),
     ] {
-        colour
-            .iter()
-            .try_for_each(|part| within(*part, 0.0, 0.999, &format!("optics.{name}")))?;
+        for part in colour {
+            within(part, 0.0, 0.999, &format!("optics.{name}"))?;
+        }
     }
     let rises = optics
         .grey_scale

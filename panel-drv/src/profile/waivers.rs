@@ -1,6 +1,6 @@
 //! The figures that a board file has loosened. The edges of a reading are ours to move, but its figure is the maker's.
 
-use super::{Gap, Limits, Profile};
+use super::{DimmingPwm, Gap, Limits, Profile};
 use crate::{Level, Plan, Signal, Wire};
 use std::collections::BTreeMap;
 
@@ -30,17 +30,9 @@ impl AsPrinted {
 impl Profile {
     /// The datasheet's limits on an interval, if a board file has made them looser.
     pub fn waived(&self, gap: Gap) -> Option<Limits> {
-        let (printed, used) = (
-            *self.as_printed.sequence.get(&gap)?,
-            self.sequence.get(&gap)?.limits(),
-        );
-        let shorter = printed
-            .min
-            .is_some_and(|min| used.min.is_none_or(|used| used < min));
-        let longer = printed
-            .max
-            .is_some_and(|max| used.max.is_none_or(|used| used > max));
-        (shorter || longer).then_some(printed)
+        let printed = *self.as_printed.sequence.get(&gap)?;
+        let used = self.sequence.get(&gap)?.limits();
+        used.are_looser_than(&printed).then_some(printed)
     }
 
     /// The PWM periods in a frame that local dimming needs, if a board file has set another number.
@@ -48,6 +40,14 @@ impl Profile {
         let needed = self.backlight.with_local_dimming.as_ref()?.pwm_per_frame;
         let used = self.backlight.pwm_per_frame;
         (used != needed && used != self.as_printed.pwm_per_frame).then_some(needed)
+    }
+
+    /// The PWM periods in a frame to which local dimming is held: the datasheet's, unless they are waived.
+    pub(crate) fn dimming_pwm_per_frame(&self, rules: &DimmingPwm) -> u8 {
+        match self.waived_pwm_per_frame() {
+            Some(_) => self.backlight.pwm_per_frame,
+            None => rules.pwm_per_frame,
+        }
     }
 
     /// A line for each rule that a board file has waived, with the datasheet's figure.

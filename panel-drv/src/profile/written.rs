@@ -6,7 +6,7 @@ use super::{
     Order, OtherLimit, PinLevels, PinOption, Profile, Size, Supply, Timing, assumed, validate,
     waivers,
 };
-use crate::document::{Document, Flaw, at, flaw};
+use crate::document::{Document, Flaw, at, ensure, flaw};
 use crate::i2c::PartSpec;
 use crate::{Error, Rail, Result, Signal};
 use serde::Deserialize;
@@ -99,13 +99,7 @@ impl Written {
                 "add [timing], with clock_mhz, and the porches or the totals",
             ),
         ] {
-            flaws.check(&[key], || {
-                if is_given {
-                    Ok(())
-                } else {
-                    Err(flaw(key, advice))
-                }
-            });
+            flaws.check(&[key], || ensure(is_given, key, advice));
         }
         let timing = self.timing.take();
         let mut profile = self.all_but_timing();
@@ -176,9 +170,9 @@ impl TryFrom<Written> for Profile {
 
     fn try_from(written: Written) -> Result<Self> {
         let (profile, flaws) = written.resolve(Vec::new());
-        flaws
-            .into_iter()
-            .next()
-            .map_or(Ok(profile), |flaw| Err(flaw.into()))
+        match flaws.into_iter().next() {
+            Some(flaw) => Err(flaw.into()),
+            None => Ok(profile),
+        }
     }
 }

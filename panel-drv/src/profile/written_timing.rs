@@ -194,20 +194,7 @@ impl Rows {
 impl WrittenTiming {
     pub fn resolve(self, pixels: [u32; 2], ports: u32) -> Checked<Timing> {
         let [across, down] = self.rows(pixels, ports)?;
-        let Some(clock) = self
-            .clock_mhz
-            .filter(|_| across.is_complete() && down.is_complete())
-        else {
-            let lacking = [across, down]
-                .into_iter()
-                .filter(|rows| !rows.is_complete());
-            let clock = self.clock_mhz.is_none().then(|| "clock_mhz".to_string());
-            let lacking: Vec<String> = clock
-                .into_iter()
-                .chain(lacking.map(|rows| rows.advice()))
-                .collect();
-            return Err(flaw("timing", format!("add {}", lacking.join("; and "))));
-        };
+        let clock = self.clock_if_complete([&across, &down])?;
         let by_totals = self.families.is_some() && self.h_back.is_none();
         ensure(
             ports == 1 || by_totals || self.figures.is_some(),
@@ -228,7 +215,7 @@ impl WrittenTiming {
             .clock_tolerance_percent
             .unwrap_or(CLOCK_TOLERANCE_PERCENT);
         within(tolerance, 0.0, 20.0, "timing.clock_tolerance_percent")?;
-        // With `families`, a clock with no range has always meant exactly that clock.
+        // With `families`, a clock with no range means exactly that clock.
         let is_widened =
             clock.is_lone() && (self.families.is_none() || self.clock_tolerance_percent.is_some());
         let mut clock_mhz = clock.0;
@@ -282,6 +269,23 @@ impl WrittenTiming {
             assumed_tolerance_percent: (is_widened && self.clock_tolerance_percent.is_none())
                 .then_some(tolerance),
         })
+    }
+
+    /// The clock, or else an error that names every row that the table lacks.
+    fn clock_if_complete(&self, directions: [&Rows; 2]) -> Checked<Row> {
+        let mut lacking = Vec::new();
+        if self.clock_mhz.is_none() {
+            lacking.push("clock_mhz".to_string());
+        }
+        for rows in directions {
+            if !rows.is_complete() {
+                lacking.push(rows.advice());
+            }
+        }
+        match self.clock_mhz {
+            Some(clock) if lacking.is_empty() => Ok(clock),
+            _ => Err(flaw("timing", format!("add {}", lacking.join("; and ")))),
+        }
     }
 
     fn rows(&self, [width, height]: [u32; 2], ports: u32) -> Checked<[Rows; 2]> {

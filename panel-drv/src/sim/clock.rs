@@ -12,8 +12,14 @@ pub(super) struct SimClock {
 
 struct State {
     base: Time,
-    /// When the present wait began in real time, and where it ends.
-    waiting: Option<(Instant, Time)>,
+    waiting: Option<Wait>,
+}
+
+#[derive(Clone, Copy)]
+struct Wait {
+    /// In real time.
+    began: Instant,
+    until: Time,
 }
 
 impl SimClock {
@@ -28,11 +34,12 @@ impl SimClock {
     }
 
     fn read(&self, state: &State) -> Time {
-        state.waiting.map_or(state.base, |(began, until)| {
-            let passed = Duration::try_from_secs_f64(began.elapsed().as_secs_f64() * self.speed)
-                .unwrap_or(Duration::MAX);
-            (state.base + passed).min(until).max(state.base)
-        })
+        let Some(Wait { began, until }) = state.waiting else {
+            return state.base;
+        };
+        let seconds = began.elapsed().as_secs_f64() * self.speed;
+        let passed = Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX);
+        (state.base + passed).min(until).max(state.base)
     }
 
     pub fn now(&self) -> Time {
@@ -51,7 +58,10 @@ impl SimClock {
 
     pub fn wait(&self, until: Time, wake: &[BorrowedFd<'_>]) {
         let real = self.real(until.since(self.now()));
-        lock(&self.state).waiting = Some((Instant::now(), until));
+        lock(&self.state).waiting = Some(Wait {
+            began: Instant::now(),
+            until,
+        });
         let woken = !real.is_zero() && crate::linux::sleep(real, wake);
         let mut state = lock(&self.state);
         *state = State {

@@ -22,15 +22,10 @@ pub(super) struct Device {
 }
 
 impl Device {
-    /// The model a moment later, unless this failure is on.
-    fn unless(&self, failure: Failure, applies: bool) -> Result<MutexGuard<'_, Model>> {
+    /// The model, after the moment that an access takes.
+    fn reach(&self) -> MutexGuard<'_, Model> {
         self.sim.clock.spend(SWITCHING);
-        let model = self.sim.model();
-        if applies && model.failing(failure) {
-            Err(Error::hardware(format!("simulated failure `{failure}`")))
-        } else {
-            Ok(model)
-        }
+        self.sim.model()
     }
 }
 
@@ -53,9 +48,11 @@ impl Clock for Device {
 
 impl Output for Device {
     fn set(&mut self, on: bool) -> Result<()> {
-        let moves = self.sim.is_high(self.signal) != on;
-        self.unless(Failure::EnableStuck, self.signal == Signal::BlOn && moves)?
-            .set(self.signal, on);
+        let mut model = self.reach();
+        if self.signal == Signal::BlOn && model.is_high(self.signal) != on {
+            model.fail_on(Failure::EnableStuck)?;
+        }
+        model.set(self.signal, on);
         Ok(())
     }
 
@@ -81,8 +78,11 @@ impl Dimmer for Device {
 
     fn set(&mut self, period: Duration, step: u32) -> Result<()> {
         let percent = f64::from(step) * 100.0 / f64::from(self.steps(period));
-        self.unless(Failure::PwmFails, step > 0)?
-            .set_pwm(Some(1.0 / period.as_secs_f64()), percent);
+        let mut model = self.reach();
+        if step > 0 {
+            model.fail_on(Failure::PwmFails)?;
+        }
+        model.set_pwm(Some(1.0 / period.as_secs_f64()), percent);
         Ok(())
     }
 
@@ -101,21 +101,23 @@ impl Video for Device {
         if self.sim.model().failing(Failure::SlowVideo) {
             self.sim.clock.spend(Duration::from_millis(80));
         }
-        self.unless(Failure::VideoRefused, true)?
-            .set_video(Some(*mode));
+        let mut model = self.reach();
+        model.fail_on(Failure::VideoRefused)?;
+        model.set_video(Some(*mode));
         Ok(())
     }
 
     fn stop(&mut self) -> Result<()> {
-        self.unless(Failure::DisplayGone, false)?.set_video(None);
+        self.reach().set_video(None);
         Ok(())
     }
 
     fn observe(&mut self) -> Result<Option<Scan>> {
-        let model = self.unless(Failure::DisplayGone, true)?;
+        let model = self.reach();
+        model.fail_on(Failure::DisplayGone)?;
         Ok(model.mode.map(|mode| Scan {
             mode,
-            vblank: model.vblank().map(|(count, at, _)| (count, at)),
+            vblank: model.vblank().map(|last| (last.count, last.at)),
         }))
     }
 
@@ -162,14 +164,11 @@ impl Gate for Device {
 
 impl Vsync for Device {
     fn wait(&mut self) -> Option<u32> {
-        let (count, at, frame) = self.sim.model().vblank()?;
-        let left = (at + frame).since(self.now());
-        std::thread::sleep(
-            self.sim
-                .clock
-                .real(if left.is_zero() { frame } else { left }),
-        );
-        Some(count.wrapping_add(1))
+        let last = self.sim.model().vblank()?;
+        let left = (last.at + last.frame).since(self.now());
+        let pause = if left.is_zero() { last.frame } else { left };
+        std::thread::sleep(self.sim.clock.real(pause));
+        Some(last.count.wrapping_add(1))
     }
 }
 
@@ -181,7 +180,7 @@ fn index_of(bytes: &[u8]) -> u16 {
 
 impl Device {
     fn addressed(&self, address: Address) -> Result<MutexGuard<'_, Model>> {
-        let mut model = self.unless(Failure::I2cNack, false)?;
+        let mut model = self.reach();
         model.record(Change::I2c(address.get()));
         if model.answers(address) {
             Ok(model)
@@ -208,20 +207,21 @@ impl I2cBus for Device {
 
 impl SpiPort for Device {
     fn send(&mut self, words: &[u16]) -> Result<()> {
-        let mut model = self.unless(Failure::SpiFails, true)?;
+        let mut model = self.reach();
+        model.fail_on(Failure::SpiFails)?;
         let bits = model.plan.zones().map_or(8, |zones| zones.word.into());
         model.record(Change::Packet(Packet {
             bits,
             words: words.into(),
             timing: None,
         }));
-        match (
-            model.is_high(Signal::Vbl),
-            words.iter().fold(0, |sum, word| sum ^ word),
-        ) {
-            (true, 0) => model.packet = words.into(),
-            (true, _) => model.complain("a dimming packet has a wrong checksum".into()),
-            (false, _) => model.complain("SCLK feeds the LED driver while VBL is off".into()),
+        let checksum_is_right = words.iter().fold(0, |sum, word| sum ^ word) == 0;
+        if !model.is_high(Signal::Vbl) {
+            model.complain("SCLK feeds the LED driver while VBL is off".into());
+        } else if checksum_is_right {
+            model.packet = words.into();
+        } else {
+            model.complain("a dimming packet has a wrong checksum".into());
         }
         Ok(())
     }

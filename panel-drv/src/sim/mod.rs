@@ -110,9 +110,11 @@ impl Sim {
         for (signal, wire) in plan.wires() {
             match wire {
                 Wire::Gpio { .. } if signal.is_input() => {
-                    drop(hardware.inputs.insert(signal, device(signal)));
+                    hardware.inputs.insert(signal, device(signal));
                 }
-                Wire::Gpio { .. } => drop(hardware.outputs.insert(signal, device(signal))),
+                Wire::Gpio { .. } => {
+                    hardware.outputs.insert(signal, device(signal));
+                }
                 Wire::Pwm { .. } | Wire::Backlight(_) => hardware.dimmer = Some(device(signal)),
                 _ => {}
             }
@@ -184,16 +186,15 @@ impl Sim {
     /// What a viewer sees: the picture as it came through the link, under the light of the dimming zones.
     pub fn view(&self) -> Frame {
         let model = self.model();
-        let (plan, frame, packet) = (
-            model.plan.clone(),
-            model.frame.clone(),
-            model.packet.clone(),
-        );
-        let (setting, failures) = (model.setting(), model.failures.clone());
+        let plan = model.plan.clone();
+        let packet = model.packet.clone();
+        let setting = model.setting();
+        let failures = model.failures.clone();
         let visible = model.is_lit() && model.fed_since().is_some();
+        let frame = if visible { model.frame.clone() } else { None };
         drop(model);
         let receiver = Format::of(plan.profile(), &setting);
-        let Some(frame) = frame.filter(|_| visible) else {
+        let Some(frame) = frame else {
             return Frame::new(receiver.layout.size, receiver.layout.depth);
         };
         let mut sender = receiver.clone();

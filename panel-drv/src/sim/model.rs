@@ -4,7 +4,7 @@ use super::Failure;
 use crate::board::VideoOwner;
 use crate::i2c::{Address, Field};
 use crate::trace::{Change, Event};
-use crate::{Frame, Level, Mode, Plan, Rail, Setting, Signal, Time, Wire};
+use crate::{Error, Frame, Level, Mode, Plan, Rail, Result, Setting, Signal, Time, Wire};
 use std::collections::{BTreeMap, BTreeSet};
 use std::{sync::Arc, time::Duration};
 
@@ -13,11 +13,25 @@ const WAKING: Duration = Duration::from_millis(25);
 const TRAINING: Duration = Duration::from_millis(2);
 const COMPLAINTS_KEPT: usize = 100;
 
+#[derive(Clone, Copy)]
+struct Pin {
+    high: bool,
+    since: Time,
+}
+
+/// The last vertical blank.
+pub(super) struct Vblank {
+    pub count: u32,
+    pub at: Time,
+    /// The time between two.
+    pub frame: Duration,
+}
+
 pub(super) struct Model {
     pub plan: Arc<Plan>,
     pub now: Time,
     pub failures: BTreeSet<Failure>,
-    levels: BTreeMap<Signal, (bool, Time)>,
+    levels: BTreeMap<Signal, Pin>,
     pub mode: Option<Mode>,
     pub guest: bool,
     /// When the vertical blanks stopped.
@@ -49,7 +63,15 @@ impl Model {
                 .signals()
                 .into_iter()
                 .chain(plan.controls(Signal::TxEn).then_some(Signal::TxEn))
-                .map(|signal| (signal, (start(signal), Time::LONG_AGO)))
+                .map(|signal| {
+                    (
+                        signal,
+                        Pin {
+                            high: start(signal),
+                            since: Time::LONG_AGO,
+                        },
+                    )
+                })
                 .collect(),
             plan: Arc::new(plan.clone()),
             now: Time::ZERO,
@@ -69,7 +91,13 @@ impl Model {
         };
         if plan.video_owner() != VideoOwner::Panelctl {
             model.mode = Some(plan.setting().mode);
-            model.levels.insert(Signal::Video, (true, Time::ZERO));
+            model.levels.insert(
+                Signal::Video,
+                Pin {
+                    high: true,
+                    since: Time::ZERO,
+                },
+            );
         }
         model
     }
@@ -81,7 +109,7 @@ impl Model {
     fn high_since(&self, signal: Signal) -> Option<Time> {
         self.levels
             .get(&signal)
-            .and_then(|(high, since)| high.then_some(*since))
+            .and_then(|pin| pin.high.then_some(pin.since))
     }
 
     /// Since when video has reached the panel.
@@ -104,6 +132,14 @@ impl Model {
         self.failures.contains(&failure)
     }
 
+    /// An error while this failure is on.
+    pub fn fail_on(&self, failure: Failure) -> Result<()> {
+        if self.failing(failure) {
+            return Err(Error::hardware(format!("simulated failure `{failure}`")));
+        }
+        Ok(())
+    }
+
     pub fn fail(&mut self, failure: Failure, failing: bool) {
         if failing {
             self.failures.insert(failure)
@@ -120,19 +156,16 @@ impl Model {
 
     /// When each of the panel's outputs goes low, if it will.
     fn healthy_from(&self, signal: Signal) -> Option<Time> {
-        let unless = |failure, since: Option<Time>| since.filter(|_| !self.failing(failure));
-        match signal {
-            Signal::Htpdn => unless(
-                Failure::NoHtpdn,
-                self.high_since(Signal::Vlcd).map(|since| since + WAKING),
-            ),
+        let (from, unless) = match signal {
+            Signal::Htpdn => (self.high_since(Signal::Vlcd)? + WAKING, Failure::NoHtpdn),
             Signal::Lockn => {
-                let trained = self.healthy_from(Signal::Htpdn)?.max(self.fed_since()?) + TRAINING;
-                unless(Failure::NoLock, Some(trained))
+                let linked = self.healthy_from(Signal::Htpdn)?.max(self.fed_since()?);
+                (linked + TRAINING, Failure::NoLock)
             }
-            Signal::Status => unless(Failure::Status, self.high_since(Signal::Vbl)),
-            _ => unless(Failure::StatusB, self.high_since(Signal::Vbl)),
-        }
+            Signal::Status => (self.high_since(Signal::Vbl)?, Failure::Status),
+            _ => (self.high_since(Signal::Vbl)?, Failure::StatusB),
+        };
+        (!self.failing(unless)).then_some(from)
     }
 
     fn inputs(&self) -> impl Iterator<Item = Signal> {
@@ -164,11 +197,15 @@ impl Model {
         }
     }
 
+    /// Says whether the pin moved.
     fn put(&mut self, signal: Signal, high: bool) -> bool {
-        let Some(level) = self.levels.get_mut(&signal).filter(|level| level.0 != high) else {
+        let Some(pin) = self.levels.get_mut(&signal).filter(|pin| pin.high != high) else {
             return false;
         };
-        *level = (high, self.now);
+        *pin = Pin {
+            high,
+            since: self.now,
+        };
         if signal != Signal::Pwm {
             self.record(Change::Level(signal, high));
         }
@@ -189,7 +226,7 @@ impl Model {
             .levels
             .iter()
             .filter(|(signal, _)| **signal != Signal::Pwm && self.plan.controls(**signal));
-        let levels = wired.map(|(signal, (high, _))| Change::Level(*signal, *high));
+        let levels = wired.map(|(signal, pin)| Change::Level(*signal, pin.high));
         let pwm = self.plan.controls(Signal::Pwm).then(|| self.pwm.clone());
         self.trace = Some(
             levels
@@ -223,6 +260,13 @@ impl Model {
             self.registers.remove(&(field.address, field.index));
         }
         self.advance(self.now);
+        self.complain_of_harm();
+        if lost.is_some() {
+            self.follow_registers();
+        }
+    }
+
+    fn complain_of_harm(&mut self) {
         let ours = |signal: &Signal| self.is_high(*signal) && self.plan.controls(*signal);
         let feeds = |signal: &Signal| {
             signal.is_option()
@@ -239,20 +283,12 @@ impl Model {
             self.complain("the backlight shines on a panel with no video".into());
         }
         let is_off = |pin: &&Signal| self.plan.controls(**pin) && !self.is_high(**pin);
-        if let Some(pin) = self
-            .plan
-            .profile()
-            .pins
-            .keys()
-            .find(is_off)
-            .filter(|_| self.is_lit())
+        if self.is_lit()
+            && let Some(pin) = self.plan.profile().pins.keys().find(is_off)
         {
             self.complain(format!(
                 "the backlight shines on a panel whose {pin} is off"
             ));
-        }
-        if lost.is_some() {
-            self.follow_registers();
         }
     }
 
@@ -265,7 +301,8 @@ impl Model {
 
     pub fn set_pwm(&mut self, hz: Option<f64>, percent: f64) {
         let pwm = Change::Pwm { hz, percent };
-        if std::mem::replace(&mut self.pwm, pwm.clone()) != pwm {
+        if self.pwm != pwm {
+            self.pwm = pwm.clone();
             self.record(pwm);
             self.set(Signal::Pwm, percent > 0.0);
         }
@@ -276,23 +313,19 @@ impl Model {
         self.set(Signal::Video, mode.is_some());
     }
 
-    /// The number and time of the last vertical blank, and the time between two.
-    pub fn vblank(&self) -> Option<(u32, Time, Duration)> {
+    pub fn vblank(&self) -> Option<Vblank> {
         let began = self.high_since(Signal::Video)?;
-        let frame_s = 1.0
-            / (self.mode?.refresh_hz()
-                * if self.failing(Failure::WrongClock) {
-                    1.15
-                } else {
-                    1.0
-                })
-            .max(1.0);
+        let mut hz = self.mode?.refresh_hz();
+        if self.failing(Failure::WrongClock) {
+            hz *= 1.15;
+        }
+        let frame_s = 1.0 / hz.max(1.0);
         let count = (self.stalled.unwrap_or(self.now).since(began).as_secs_f64() / frame_s).floor();
-        Some((
-            count as u64 as u32,
-            began + Duration::from_secs_f64(count * frame_s),
-            Duration::from_secs_f64(frame_s),
-        ))
+        Some(Vblank {
+            count: count as u64 as u32,
+            at: began + Duration::from_secs_f64(count * frame_s),
+            frame: Duration::from_secs_f64(frame_s),
+        })
     }
 
     /// What the option pins select.
@@ -304,17 +337,13 @@ impl Model {
                 .iter()
                 .rev()
                 .fold(0, |bits, pin| bits << 1 | u8::from(self.is_high(*pin)));
-            setting.options.extend(
-                option
-                    .values
-                    .iter()
-                    .find(|value| *value.1 == bits)
-                    .map(|value| (name.clone(), value.0.clone())),
-            );
+            if let Some((value, _)) = option.values.iter().find(|(_, its)| **its == bits) {
+                setting.options.insert(name.clone(), value.clone());
+            }
         }
-        setting.depth = setting.options.get("depth").map_or(setting.depth, |bits| {
-            bits.parse().unwrap_or(crate::Depth::Eight)
-        });
+        if let Some(bits) = setting.options.get("depth") {
+            setting.depth = bits.parse().unwrap_or(crate::Depth::Eight);
+        }
         setting
     }
 
@@ -333,7 +362,7 @@ impl Model {
             .iter()
             .find(|field| field.address == address)
             .is_none_or(|field| self.powers(field));
-        powered && !self.failing(Failure::I2cNack) && map.parts().any(|part| part.1 == address)
+        powered && !self.failing(Failure::I2cNack) && map.parts().any(|(_, its)| its == address)
     }
 
     pub fn register(&self, address: Address, index: u16) -> Vec<u8> {

@@ -52,36 +52,30 @@ fn gpio(plan: &Plan, service_runs: bool, findings: &mut Findings) {
         let biased = plan
             .wires()
             .any(|(_, wire)| matches!(wire, Wire::Gpio { bias: Some(_), .. }));
-        let no_bias = Error::invalid(
-            "the v1 interface has no bias; fit resistors and drop `bias` from the board file",
-        );
-        findings.add(
-            "GPIO ABI",
-            if biased && line.abi == crate::board::GpioAbi::V1 {
-                Err(no_bias)
-            } else {
-                Ok(line.abi.to_string())
-            },
-        );
+        let abi = if biased && line.abi == crate::board::GpioAbi::V1 {
+            Err(Error::invalid(
+                "the v1 interface has no bias; fit resistors and drop `bias` from the board file",
+            ))
+        } else {
+            Ok(line.abi.to_string())
+        };
+        findings.add("GPIO ABI", abi);
     }
     release::check(plan, &found, findings);
     // A chip that is missing fails each of its lines in the same words, and is reported once.
     let mut reported = Vec::new();
     for (signal, line) in found {
-        if let Err(error) = line.as_ref().map_err(Clone::clone) {
-            if reported.contains(&error) {
-                continue;
+        match line {
+            Ok(line) if service_runs && line.consumer.as_deref() == Some("panelctl") => {
+                findings.add(signal, Ok(line.to_string()));
             }
-            reported.push(error);
+            Ok(line) => findings.add(signal, line.free().map(ToString::to_string)),
+            Err(error) if reported.contains(&error) => {}
+            Err(error) => {
+                reported.push(error.clone());
+                findings.add(signal, Err(error));
+            }
         }
-        let ours = |line: &crate::linux::gpio::Line| {
-            service_runs && line.consumer.as_deref() == Some("panelctl")
-        };
-        findings.add(
-            signal,
-            line.and_then(|line| if ours(line) { Ok(line) } else { line.free() })
-                .map(ToString::to_string),
-        );
     }
 }
 
@@ -128,46 +122,41 @@ fn pwm_channel(chip: &str, channel: u32, service_runs: bool) -> Result<String> {
 }
 
 fn dimming_port(plan: &Plan, wanted: &str, service_runs: bool, findings: &mut Findings) {
-    let (Some(zones), found) = (plan.zones(), spi::find(wanted)) else {
+    let Some(zones) = plan.zones() else {
         return;
     };
-    if let Ok((device, _)) = &found {
-        word_gap::check(device, zones, findings);
-    }
-    match found {
-        Ok((device, _)) if !spi::SPIDEV.is_loaded() => findings.add(
+    let (device, path) = match spi::find(wanted) {
+        Ok(found) => found,
+        Err(error) => return findings.add("SPI", Err(error)),
+    };
+    word_gap::check(&device, zones, findings);
+    let name = &device.name;
+    if !spi::SPIDEV.is_loaded() {
+        findings.add("SPI", Err(spi::no_driver(&device)));
+    } else if device.link("driver").is_none() {
+        unbound_port(&device, zones.word, findings);
+    } else if service_runs {
+        findings.add("SPI", Ok(format!("{name}, held by the service")));
+    } else {
+        let taken = spi::takes_words(&path, zones.word);
+        findings.add(
             "SPI",
-            Err(Error::hardware(format!(
-                "{} has no driver; {}",
-                device.name,
-                spi::SPIDEV.advice()
-            ))),
-        ),
-        Ok((device, _)) if device.link("driver").is_none() => {
-            let unchecked = if zones.word == Depth::Ten {
-                ", so 10-bit words could not be tried"
-            } else {
-                ""
-            };
-            match writable(&device.path.join("driver_override")) {
-                Ok(()) => findings.warn(
-                    "SPI",
-                    format!(
-                        "spidev is not bound to {} yet{unchecked}; starting binds it, as the udev rules do",
-                        device.name
-                    ),
-                ),
-                Err(error) => findings.add("SPI", Err(error.about("spidev is not bound"))),
-            }
-        }
-        Ok((device, _)) if service_runs => {
-            findings.add("SPI", Ok(format!("{}, held by the service", device.name)));
-        }
-        Ok((device, path)) => findings.add(
-            "SPI",
-            spi::takes_words(&path, zones.word)
-                .map(|()| format!("{} takes {}-bit words", device.name, zones.word)),
-        ),
-        Err(error) => findings.add("SPI", Err(error)),
+            taken.map(|()| format!("{name} takes {}-bit words", zones.word)),
+        );
     }
+}
+
+fn unbound_port(device: &Node, word: Depth, findings: &mut Findings) {
+    if let Err(error) = writable(&device.path.join("driver_override")) {
+        return findings.add("SPI", Err(error.about("spidev is not bound")));
+    }
+    let unchecked = match word {
+        Depth::Eight => "",
+        Depth::Ten => ", so 10-bit words could not be tried",
+    };
+    let message = format!(
+        "spidev is not bound to {} yet{unchecked}; starting binds it, as the udev rules do",
+        device.name
+    );
+    findings.warn("SPI", message);
 }

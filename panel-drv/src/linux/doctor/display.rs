@@ -6,26 +6,25 @@ use crate::board::VideoOwner;
 use crate::linux::kms::{Card, Connector, has_console, mode_of};
 use crate::linux::sysfs::{Node, holders, module_parameter};
 use crate::{Error, Mode, Plan, Result, Signal, Wire};
-use drm::control::Device;
+use drm::control::{Device, connector};
 
 /// The mode that a connector's CRTC runs now. With no names there must be only one connector. No video starts.
 pub fn live_mode(device: Option<&str>, connector: Option<&str>) -> Result<Mode> {
     let connector = Connector::find(device, connector)?;
     let off = || Error::hardware(format!("no video runs on {}", connector.name));
-    let card = if connector.is_enabled() {
-        Card::peek(&connector)?
-    } else {
-        None
+    if !connector.is_enabled() {
+        return Err(off());
     }
-    .ok_or_else(off)?;
-    let crtc = card
-        .crtc_of(&card.connector(&connector.name)?)
-        .ok_or_else(off)?;
-    card.get_crtc(crtc)
-        .map_err(|error| card.failure(error))?
-        .mode()
-        .map(mode_of)
-        .ok_or_else(off)
+    let card = Card::peek(&connector)?.ok_or_else(off)?;
+    running_mode(&card, &card.connector(&connector.name)?)?.ok_or_else(off)
+}
+
+fn running_mode(card: &Card, connector: &connector::Info) -> Result<Option<Mode>> {
+    let Some(crtc) = card.crtc_of(connector) else {
+        return Ok(None);
+    };
+    let crtc = card.get_crtc(crtc).map_err(|error| card.failure(error))?;
+    Ok(crtc.mode().map(mode_of))
 }
 
 pub(super) fn check(plan: &Plan, service_runs: bool, findings: &mut Findings) {
@@ -158,20 +157,14 @@ fn modes(plan: &Plan, connector: &Connector, findings: &mut Findings) -> Result<
             );
         }
     }
-    if let Some(crtc) = card.crtc_of(&info)
-        && connector.is_enabled()
+    if connector.is_enabled()
+        && let Some(running) = running_mode(&card, &info)?
+        && let Err(error) = running.check(plan.profile())
     {
-        let running = card
-            .get_crtc(crtc)
-            .map_err(|error| card.failure(error))?
-            .mode()
-            .map(mode_of);
-        if let Some(Err(error)) = running.map(|mode| mode.check(plan.profile())) {
-            findings.warn(
-                "live mode",
-                format!("{error}; keep the panel unpowered until whatever set it has stopped"),
-            );
-        }
+        findings.warn(
+            "live mode",
+            format!("{error}; keep the panel unpowered until whatever set it has stopped"),
+        );
     }
     Ok(())
 }
@@ -187,9 +180,10 @@ fn panel_node(plan: &Plan, panel: &Node, findings: &mut Findings) {
         ("enable-gpios", Signal::Vlcd),
         ("backlight", Signal::Pwm),
     ];
-    for (property, signal) in claims.into_iter().filter(|(property, signal)| {
-        panel.path.join("of_node").join(property).exists() && ours(*signal)
-    }) {
+    for (property, signal) in claims {
+        if !panel.path.join("of_node").join(property).exists() || !ours(signal) {
+            continue;
+        }
         let message = format!(
             "the kernel's panel node also switches {signal}, with no delays; remove `{property}` from it"
         );
@@ -200,15 +194,11 @@ fn panel_node(plan: &Plan, panel: &Node, findings: &mut Findings) {
     };
     let setting = plan.setting();
     let packing = crate::link::Format::of(plan.profile(), setting).packing;
-    let expected = format!("{packing}-{}", setting.bits(plan.profile()) * 3);
-    let is_documented = setting
-        .options
-        .get("mapping")
-        .is_none_or(|it| it == "vesa" || it == "jeida");
-    let expected = if is_documented {
-        expected
-    } else {
-        setting.options["mapping"].clone()
+    let expected = match setting.options.get("mapping") {
+        Some(undocumented) if undocumented != "vesa" && undocumented != "jeida" => {
+            undocumented.clone()
+        }
+        _ => format!("{packing}-{}", setting.bits(plan.profile()) * 3),
     };
     let mapping = mapping.trim_end_matches('\0');
     let differs = format!(

@@ -71,9 +71,10 @@ impl Lines {
                 GpioAbi::V2 => v2::lines(&chip.path),
                 GpioAbi::Auto => v2::lines(&chip.path).or_else(|_| v1::lines(&chip.path)),
             });
-            lines
-                .map(|lines| all.lines.extend(lines))
-                .unwrap_or_else(|error| all.closed.push(error));
+            match lines {
+                Ok(lines) => all.lines.extend(lines),
+                Err(error) => all.closed.push(error),
+            }
         }
         all
     }
@@ -90,10 +91,8 @@ impl Lines {
             line.name.eq_ignore_ascii_case(wanted) || wanted.parse() == Ok(line.offset)
         };
         let candidates: Vec<&Line> = self.lines.iter().filter(on_chip).collect();
-        match (
-            &candidates.iter().copied().filter(named).collect::<Vec<_>>()[..],
-            self.closed.first(),
-        ) {
+        let matching: Vec<&Line> = candidates.iter().copied().filter(named).collect();
+        match (&matching[..], self.closed.first()) {
             ([line], _) => Ok(line),
             ([], Some(closed)) if candidates.is_empty() || chip.is_none() => Err(closed.clone()),
             ([], _) if candidates.is_empty() => {
@@ -185,33 +184,33 @@ impl Line {
 pub(super) fn open(plan: &Plan, hardware: &mut Hardware) -> Result<()> {
     let lines = Lines::scan(plan.file.gpio.abi);
     let blame = |signal: Signal| move |error| plan.blame(format!("signals.{signal}"), error);
-    let found = lines
-        .of_plan(plan)
-        .into_iter()
-        .map(|(signal, line)| line.and_then(Line::free).map_err(blame(signal)));
-    let wires = plan.wires().filter_map(|(signal, wire)| match wire {
-        Wire::Gpio {
-            active_low, bias, ..
-        } => Some((signal, *active_low, *bias)),
-        _ => None,
-    });
-    for (line, (signal, inverted, bias)) in
-        found.collect::<Result<Vec<_>>>()?.into_iter().zip(wires)
-    {
+    // No line is claimed until all are known to be free.
+    let mut free = Vec::new();
+    for (signal, line) in lines.of_plan(plan) {
+        free.push((signal, line.and_then(Line::free).map_err(blame(signal))?));
+    }
+    for (signal, line) in free {
+        let Some(&Wire::Gpio {
+            active_low: inverted,
+            bias,
+            ..
+        }) = plan.wire(signal)
+        else {
+            continue;
+        };
         if signal.is_input() {
             let pin = input(line, bias).map_err(blame(signal))?;
-            hardware.notes.extend(
-                pin.needs_polling()
-                    .then(|| format!("{line} has no interrupt, so {signal} is polled")),
-            );
+            if pin.needs_polling() {
+                hardware
+                    .notes
+                    .push(format!("{line} has no interrupt, so {signal} is polled"));
+            }
             hardware
                 .inputs
-                .insert(signal, Box::new(Polarity { pin, inverted }));
+                .insert(signal, Box::new(InputLine { pin, inverted }));
         } else {
-            hardware.outputs.insert(
-                signal,
-                Box::new(OutputLine::open(line, inverted).map_err(blame(signal))?),
-            );
+            let output = OutputLine::open(line, inverted).map_err(blame(signal))?;
+            hardware.outputs.insert(signal, Box::new(output));
         }
     }
     Ok(())
@@ -227,12 +226,12 @@ fn input(line: &Line, bias: Option<Bias>) -> Result<Box<dyn Input>> {
     }
 }
 
-struct Polarity<T> {
-    pin: T,
+struct InputLine {
+    pin: Box<dyn Input>,
     inverted: bool,
 }
 
-impl Input for Polarity<Box<dyn Input>> {
+impl Input for InputLine {
     fn is_high(&mut self) -> Result<bool> {
         Ok(self.pin.is_high()? != self.inverted)
     }

@@ -68,21 +68,24 @@ impl Output for OutputLine {
     }
 
     fn check(&mut self) -> Result<()> {
-        self.claimed.as_mut().map_or(Ok(()), |pin| pin.check())
+        match &mut self.claimed {
+            Some(pin) => pin.check(),
+            None => Ok(()),
+        }
     }
 }
 
 impl Drop for OutputLine {
     fn drop(&mut self) {
-        let Some(pin) = self.claimed.as_mut().filter(|_| self.driven) else {
-            return;
+        let to_off = if self.inverted {
+            Bias::PullUp
+        } else {
+            Bias::PullDown
         };
-        if pin.level() == Ok(self.inverted)
-            && let Err(error) = pin.rest(if self.inverted {
-                Bias::PullUp
-            } else {
-                Bias::PullDown
-            })
+        if self.driven
+            && let Some(pin) = &mut self.claimed
+            && pin.level() == Ok(self.inverted)
+            && let Err(error) = pin.rest(to_off)
         {
             log::debug!("it stays an output: {error}");
         }

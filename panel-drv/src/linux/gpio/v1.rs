@@ -110,20 +110,16 @@ struct InputLine {
     line: Line,
 }
 
+/// A line that has no interrupt refuses events, and is polled.
 pub(super) fn input(line: &Line) -> Result<Box<dyn Input>> {
-    Ok(
-        match find(line)?.events(
-            LineRequestFlags::INPUT,
-            EventRequestFlags::BOTH_EDGES,
-            CONSUMER,
-        ) {
-            Ok(events) => Box::new(InputLine {
-                events,
-                line: line.clone(),
-            }),
-            Err(_) => Box::new(Embedded(request(line, LineRequestFlags::INPUT, false)?)),
-        },
-    )
+    let flags = LineRequestFlags::INPUT;
+    match find(line)?.events(flags.clone(), EventRequestFlags::BOTH_EDGES, CONSUMER) {
+        Ok(events) => Ok(Box::new(InputLine {
+            events,
+            line: line.clone(),
+        })),
+        Err(_) => Ok(Box::new(Embedded(request(line, flags, false)?))),
+    }
 }
 
 impl Input for InputLine {

@@ -63,7 +63,10 @@ pub(super) fn would_start(connector: &Connector) -> bool {
 type Held = Arc<OnceLock<&'static str>>;
 
 #[derive(Debug)]
-pub(super) struct HoldOnDrop(Connector, Held);
+pub(super) struct HoldOnDrop {
+    connector: Connector,
+    held: Held,
+}
 
 #[derive(Debug)]
 pub(super) struct ReleaseOnDrop(Held);
@@ -71,27 +74,35 @@ pub(super) struct ReleaseOnDrop(Held);
 pub(super) fn guard(connector: &Connector) -> (HoldOnDrop, ReleaseOnDrop) {
     let held = Held::default();
     (
-        HoldOnDrop(connector.clone(), held.clone()),
+        HoldOnDrop {
+            connector: connector.clone(),
+            held: held.clone(),
+        },
         ReleaseOnDrop(held),
     )
 }
 
 impl Drop for HoldOnDrop {
     fn drop(&mut self) {
-        if !has_console(&self.0) || self.0.is_enabled() {
+        if !has_console(&self.connector) || self.connector.is_enabled() {
             return;
         }
-        match parameter().filter(|path| fs::read(path).is_ok_and(|value| value.starts_with(b"Y"))) {
-            Some(path) if fs::write(path, "N").is_ok() => drop(self.1.set(path)),
-            _ if parameter().is_none() => log::warn!("{}", advice(&self.0)),
-            _ => {}
+        let Some(path) = parameter() else {
+            log::warn!("{}", advice(&self.connector));
+            return;
+        };
+        let is_on = fs::read(path).is_ok_and(|value| value.starts_with(b"Y"));
+        if is_on && fs::write(path, "N").is_ok() {
+            self.held.get_or_init(|| path);
         }
     }
 }
 
 impl Drop for ReleaseOnDrop {
     fn drop(&mut self) {
-        if let Some(Err(error)) = self.0.get().map(|path| fs::write(path, "Y")) {
+        if let Some(path) = self.0.get()
+            && let Err(error) = fs::write(path, "Y")
+        {
             log::warn!("could not turn fbdev_emulation back on: {error}");
         }
     }

@@ -1,8 +1,9 @@
 //! Starts, stops and covers the video of a program behind the gate.
 
 use super::commit;
+use super::modeinfo::modeinfo;
 use super::objects::{DPMS_OFF, DPMS_ON, Route, connectors_on, find_property};
-use super::pipe::{Pipe, modeinfo};
+use super::pipe::Pipe;
 use crate::gate::{Address, Commit};
 use crate::hal::Gate;
 use crate::{Error, Mode, Result, lock};
@@ -11,7 +12,9 @@ use std::io;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::sync::Arc;
 
-pub(super) struct Guest(pub Arc<Pipe>);
+pub(super) struct Guest {
+    pub pipe: Arc<Pipe>,
+}
 
 fn device_number(card: impl AsFd) -> Option<u64> {
     nix::sys::stat::fstat(card).ok().map(|about| about.st_rdev)
@@ -19,7 +22,7 @@ fn device_number(card: impl AsFd) -> Option<u64> {
 
 impl Guest {
     fn connector(&self) -> u32 {
-        self.0.connector.into()
+        self.pipe.connector.into()
     }
 
     fn set_dpms(&self, card: BorrowedFd<'_>, value: u64) -> io::Result<()> {
@@ -36,7 +39,7 @@ impl Guest {
         connectors: &[u32],
         mode: drm_mode_modeinfo,
     ) -> io::Result<()> {
-        let buffer = lock(&self.0.scanout).front.map_or(0, u32::from);
+        let buffer = lock(&self.pipe.scanout).front.map_or(0, u32::from);
         mode::set_crtc(card, crtc, buffer, 0, 0, connectors, Some(mode)).map(drop)
     }
 }
@@ -44,7 +47,7 @@ impl Guest {
 impl Gate for Guest {
     fn address(&self) -> Address {
         Address {
-            device: device_number(&self.0.card).unwrap_or(0),
+            device: device_number(&self.pipe.card).unwrap_or(0),
             connector: self.connector(),
         }
     }
@@ -52,34 +55,34 @@ impl Gate for Guest {
     fn hold_card(&mut self, card: Option<OwnedFd>) -> Result<()> {
         if card
             .as_ref()
-            .is_some_and(|card| device_number(card) != device_number(&self.0.card))
+            .is_some_and(|card| device_number(card) != device_number(&self.pipe.card))
         {
             return Err(Error::invalid(format!(
                 "that file is not {}",
-                self.0.card.path.display()
+                self.pipe.card.path.display()
             )));
         }
-        self.0
+        self.pipe
             .held
             .replace(card)
-            .map_err(|error| self.0.card.failure(error))
+            .map_err(|error| self.pipe.card.failure(error))
     }
 
     fn cover(&mut self) -> Result<()> {
-        let route = Route::of(self.0.card.as_fd(), self.connector())
-            .map_err(|error| self.0.card.failure(error))?;
+        let route = Route::of(self.pipe.card.as_fd(), self.connector())
+            .map_err(|error| self.pipe.card.failure(error))?;
         let Some(route) = route.filter(|route| route.awake) else {
             return Ok(());
         };
         // Until a card is held, the screen is ours or a third program's.
-        if self.0.held.with(|_| ()).is_none() {
+        if self.pipe.held.with(|_| ()).is_none() {
             return Ok(());
         }
-        self.0.as_master(|card| {
+        self.pipe.as_master(|card| {
             // A cursor belongs to no file, so it would stay. A CRTC that has none refuses this, which is as good.
             #[allow(deprecated, reason = "this call works on every driver")]
             let _ = mode::set_cursor(card, route.crtc, 0, 0, 0);
-            if lock(&self.0.scanout).front.map(u32::from) == Some(route.buffer) {
+            if lock(&self.pipe.scanout).front.map(u32::from) == Some(route.buffer) {
                 return Ok(());
             }
             self.show_ours(
@@ -92,7 +95,7 @@ impl Gate for Guest {
     }
 
     fn start(&mut self, mode: &Mode, commit: Option<&Commit>) -> Result<()> {
-        self.0.as_master(|card| {
+        self.pipe.as_master(|card| {
             if let Some(commit) = commit {
                 commit::make(card, commit)?;
             }
@@ -101,16 +104,16 @@ impl Gate for Guest {
                 Some(_) => self.set_dpms(card, DPMS_ON),
                 None => self.show_ours(
                     card,
-                    self.0.crtc.into(),
+                    self.pipe.crtc.into(),
                     &[self.connector()],
-                    modeinfo(mode)[0],
+                    modeinfo(mode),
                 ),
             }
         })
     }
 
     fn stop(&mut self, commit: Option<&Commit>) -> Result<()> {
-        self.0.as_master(|card| {
+        self.pipe.as_master(|card| {
             if let Some(commit) = commit {
                 return commit::make(card, commit);
             }

@@ -33,9 +33,10 @@ impl HeldCard {
     pub fn replace(&self, card: Option<OwnedFd>) -> io::Result<()> {
         let _alone = lock(&self.in_use);
         while receive(&self.receiver, &mut [0], RecvFlags::empty()).is_ok() {}
-        card.map_or(Ok(()), |card| {
-            send_with_file(&self.sender, &[0], card.as_fd()).map(drop)
-        })
+        if let Some(card) = card {
+            send_with_file(&self.sender, &[0], card.as_fd())?;
+        }
+        Ok(())
     }
 
     /// Does `work` with the card, if one is held.

@@ -7,6 +7,7 @@ mod depth;
 mod guest;
 mod held;
 mod mapping;
+mod modeinfo;
 pub(super) mod objects;
 mod pipe;
 mod screen;
@@ -15,7 +16,7 @@ mod viewer;
 
 pub(super) use card::{Card, Connector};
 pub(super) use console::has_console;
-pub(super) use pipe::mode_of;
+pub(super) use modeinfo::mode_of;
 
 use super::failure;
 use super::sysfs::holders;
@@ -62,16 +63,17 @@ pub(super) fn open(plan: &Plan, hardware: &mut Hardware) -> Result<()> {
                     .into(),
             );
         }
-        hardware.notes.extend(pipe.atomic.is_none().then(|| {
-            "modes are set with the legacy calls, which cannot be tested beforehand".into()
-        }));
+        if pipe.atomic.is_none() {
+            let note = "modes are set with the legacy calls, which cannot be tested beforehand";
+            hardware.notes.push(note.into());
+        }
         hardware.screen = Some(Box::new(buffers));
     }
-    hardware
-        .notes
-        .extend(has_console(&connector).then(|| console::advice(&connector)));
+    if has_console(&connector) {
+        hardware.notes.push(console::advice(&connector));
+    }
     hardware.vsync = Some(Box::new(Vblank::new(pipe.clone())));
-    hardware.gate = Some(Box::new(guest::Guest(pipe.clone())));
+    hardware.gate = Some(Box::new(guest::Guest { pipe: pipe.clone() }));
     if plan.zones().is_some() {
         hardware.viewer = Some(Box::new(viewer::Planes::new(pipe.clone())));
     }

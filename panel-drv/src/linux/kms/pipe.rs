@@ -1,14 +1,15 @@
 //! One connector, CRTC and primary plane, and the commits that drive them.
 
 use super::held::HeldCard;
+use super::modeinfo::modeinfo;
 use super::objects::{DPMS_ON, is_master};
 use super::{Card, Connector};
-use crate::{Axis, Depth, Error, Mode, Result};
+use crate::{Depth, Error, Mode, Result};
 use drm::buffer::DrmFourcc;
 use drm::control::atomic::AtomicModeReq;
 use drm::control::{
-    self, AtomicCommitFlags, Device, PageFlipFlags, ResourceHandle, connector, crtc, framebuffer,
-    plane, property,
+    AtomicCommitFlags, Device, PageFlipFlags, ResourceHandle, ResourceHandles, connector, crtc,
+    framebuffer, plane, property,
 };
 use drm::{ClientCapability, Device as _, VblankWaitFlags, VblankWaitReply, VblankWaitTarget};
 use std::collections::HashMap;
@@ -54,57 +55,39 @@ pub(super) struct Pipe {
 }
 
 impl Pipe {
-    pub fn new(card: Card, wanted: &Connector, size: [u32; 2], atomic: bool) -> Result<Self> {
+    pub fn new(
+        card: Card,
+        wanted: &Connector,
+        size: [u32; 2],
+        prefer_atomic: bool,
+    ) -> Result<Self> {
         let failed = |error| card.failure(error);
         let info = card.connector(&wanted.name)?;
         let handles = card.resource_handles().map_err(failed)?;
-        let possible = info
-            .encoders()
-            .iter()
-            .filter_map(|encoder| card.get_encoder(*encoder).ok());
-        let mut possible =
-            possible.flat_map(|encoder| handles.filter_crtcs(encoder.possible_crtcs()));
-        let idle =
-            |crtc: &crtc::Handle| card.get_crtc(*crtc).is_ok_and(|crtc| crtc.mode().is_none());
-        let crtc = card.crtc_of(&info).or_else(|| possible.find(idle));
+        let crtc = card
+            .crtc_of(&info)
+            .or_else(|| idle_crtc(&card, &handles, &info));
         let crtc = crtc.ok_or_else(|| {
             Error::busy(format!(
                 "every CRTC that can feed {} is in use",
                 wanted.name
             ))
         })?;
-
-        // A driver that refuses lists no primary plane, and gets the legacy calls.
-        let _ = card.set_client_capability(ClientCapability::UniversalPlanes, true);
-        let is_primary = |plane: &plane::Info| {
-            handles.filter_crtcs(plane.possible_crtcs()).contains(&crtc)
-                && plane.crtc().is_none_or(|used| used == crtc)
-                && properties(&card, plane.handle())
-                    .ok()
-                    .and_then(|all| value_of(&card, plane.handle(), all.get("type")?.handle()))
-                    == Some(PRIMARY_PLANE)
-        };
-        let plane = card
-            .plane_handles()
-            .into_iter()
-            .flatten()
-            .filter_map(|plane| card.get_plane(plane).ok())
-            .find(is_primary);
-        let takes_atomic = atomic
-            && plane.is_some()
+        let plane = primary_plane(&card, &handles, crtc);
+        let mut atomic = None;
+        if prefer_atomic
+            && let Some(plane) = &plane
             && card
                 .set_client_capability(ClientCapability::Atomic, true)
-                .is_ok();
-        let atomic_plane = if takes_atomic { plane.as_ref() } else { None };
-        let atomic = atomic_plane.map(|plane| {
-            let plane = plane.handle();
-            io::Result::Ok(Atomic {
-                plane,
-                connector: properties(&card, info.handle())?,
-                crtc: properties(&card, crtc)?,
-                planes: properties(&card, plane)?,
-            })
-        });
+                .is_ok()
+        {
+            atomic = Some(Atomic {
+                plane: plane.handle(),
+                connector: properties(&card, info.handle()).map_err(failed)?,
+                crtc: properties(&card, crtc).map_err(failed)?,
+                planes: properties(&card, plane.handle()).map_err(failed)?,
+            });
+        }
         let offered = properties(&card, info.handle()).map_err(failed)?;
         Ok(Self {
             connector: info.handle(),
@@ -112,7 +95,7 @@ impl Pipe {
             crtcs: handles.crtcs().into(),
             dpms: offered.get("DPMS").map(property::Info::handle),
             full_range: choice(&offered, "Broadcast RGB", c"Full"),
-            atomic: atomic.transpose().map_err(failed)?,
+            atomic,
             has_ten_bits: plane
                 .is_some_and(|plane| plane.formats().contains(&(DrmFourcc::Xrgb2101010 as u32))),
             scanout: Mutex::new(Scanout {
@@ -187,14 +170,15 @@ impl Pipe {
             if test_only {
                 return Ok(());
             }
-            self.full_range.iter().try_for_each(|(range, full)| {
-                self.card.set_property(self.connector, *range, *full)
-            })?;
+            if let Some((range, full)) = self.full_range {
+                self.card.set_property(self.connector, range, full)?;
+            }
             return self.set_crtc(scanout, mode);
         };
+        // A blob takes the size of what it is given, so it gets a slice of one.
         let blob = self
             .card
-            .create_property_blob(&modeinfo(mode)[..])?
+            .create_property_blob(&[modeinfo(mode)][..])?
             .as_blob()
             .unwrap_or(0);
         let mut request = self.request(atomic, scanout);
@@ -244,7 +228,7 @@ impl Pipe {
             scanout.front,
             (0, 0),
             &[self.connector],
-            Some(modeinfo(mode)[0].into()),
+            Some(modeinfo(mode).into()),
         )
     }
 
@@ -264,7 +248,12 @@ impl Pipe {
     }
 
     /// Waits for `frames` more vertical blanks. With 0 it only asks for the last one.
-    pub fn vblank(&self, crtc: crtc::Handle, frames: u32) -> io::Result<VblankWaitReply> {
+    pub fn vblank(&self, frames: u32) -> io::Result<VblankWaitReply> {
+        // A commit that holds the lock is ours, and so is on our own CRTC.
+        let crtc = self
+            .scanout
+            .try_lock()
+            .map_or(self.crtc, |scanout| scanout.crtc);
         let index = self
             .crtcs
             .iter()
@@ -285,6 +274,46 @@ impl Pipe {
     }
 }
 
+/// A CRTC that has no mode, and that could feed the connector.
+fn idle_crtc(
+    card: &Card,
+    handles: &ResourceHandles,
+    connector: &connector::Info,
+) -> Option<crtc::Handle> {
+    let is_idle =
+        |crtc: &crtc::Handle| card.get_crtc(*crtc).is_ok_and(|crtc| crtc.mode().is_none());
+    connector
+        .encoders()
+        .iter()
+        .filter_map(|encoder| card.get_encoder(*encoder).ok())
+        .flat_map(|encoder| handles.filter_crtcs(encoder.possible_crtcs()))
+        .find(is_idle)
+}
+
+fn primary_plane(
+    card: &Card,
+    handles: &ResourceHandles,
+    crtc: crtc::Handle,
+) -> Option<plane::Info> {
+    // A driver that refuses lists no primary plane, and gets the legacy calls.
+    let _ = card.set_client_capability(ClientCapability::UniversalPlanes, true);
+    let type_of = |plane| {
+        let all = properties(card, plane).ok()?;
+        value_of(card, plane, all.get("type")?.handle())
+    };
+    for handle in card.plane_handles().ok()? {
+        let Ok(plane) = card.get_plane(handle) else {
+            continue;
+        };
+        let fits = handles.filter_crtcs(plane.possible_crtcs()).contains(&crtc);
+        let is_free = plane.crtc().is_none_or(|used| used == crtc);
+        if fits && is_free && type_of(handle) == Some(PRIMARY_PLANE) {
+            return Some(plane);
+        }
+    }
+    None
+}
+
 fn properties(card: &Card, object: impl ResourceHandle) -> io::Result<Properties> {
     card.get_properties(object)?.as_hashmap(card)
 }
@@ -295,15 +324,9 @@ fn choice(known: &Properties, property: &str, name: &CStr) -> Option<(property::
     let property::ValueType::Enum(choices) = property.value_type() else {
         return None;
     };
-    Some((
-        property.handle(),
-        choices
-            .values()
-            .1
-            .iter()
-            .find(|choice| choice.name() == name)?
-            .value(),
-    ))
+    let (_, choices) = choices.values();
+    let chosen = choices.iter().find(|choice| choice.name() == name)?;
+    Some((property.handle(), chosen.value()))
 }
 
 fn value_of(card: &Card, object: impl ResourceHandle, wanted: property::Handle) -> Option<u64> {
@@ -320,80 +343,9 @@ fn add(
     known: &Properties,
     values: &[(&str, u64)],
 ) {
-    for (property, value) in values
-        .iter()
-        .filter_map(|(name, value)| Some((known.get(*name)?, *value)))
-    {
-        request.add_raw_property(object.into(), property.handle(), value);
+    for (name, value) in values {
+        if let Some(property) = known.get(*name) {
+            request.add_raw_property(object.into(), property.handle(), *value);
+        }
     }
-}
-
-/// A slice of one, since a property blob takes the size of what it is given.
-pub(super) fn modeinfo(mode: &Mode) -> [drm_ffi::drm_mode_modeinfo; 1] {
-    let [h, v] = [mode.h, mode.v].map(|axis| {
-        axis.edges()
-            .map(|edge| u16::try_from(edge).unwrap_or(u16::MAX))
-    });
-    let mut name = [0; 32];
-    for (slot, byte) in name.iter_mut().zip(format!("{}x{}", h[0], v[0]).bytes()) {
-        *slot = byte as std::ffi::c_char;
-    }
-    [drm_ffi::drm_mode_modeinfo {
-        clock: mode.clock_khz,
-        hdisplay: h[0],
-        hsync_start: h[1],
-        hsync_end: h[2],
-        htotal: h[3],
-        vdisplay: v[0],
-        vsync_start: v[1],
-        vsync_end: v[2],
-        vtotal: v[3],
-        vrefresh: mode.refresh_hz().round() as u32,
-        flags: if mode.h.sync_positive {
-            drm_ffi::DRM_MODE_FLAG_PHSYNC
-        } else {
-            drm_ffi::DRM_MODE_FLAG_NHSYNC
-        } | if mode.v.sync_positive {
-            drm_ffi::DRM_MODE_FLAG_PVSYNC
-        } else {
-            drm_ffi::DRM_MODE_FLAG_NVSYNC
-        },
-        type_: drm_ffi::DRM_MODE_TYPE_USERDEF,
-        name,
-        ..Default::default()
-    }]
-}
-
-/// A mode is given as it is sent: half of its lines in each field if it is interlaced, and each line as often as
-/// it is scanned.
-pub(in crate::linux) fn mode_of(mode: control::Mode) -> Mode {
-    let flags = mode.flags();
-    let axis = |active: u16, (start, end, total): (u16, u16, u16), negative, fields: u32| Axis {
-        active: u32::from(active) / fields,
-        front: u32::from(start.saturating_sub(active)) / fields,
-        sync: u32::from(end.saturating_sub(start)) / fields,
-        back: u32::from(total.saturating_sub(end)) / fields,
-        sync_positive: !flags.contains(negative),
-    };
-    let scans =
-        u32::from(mode.vscan().max(1)) << u32::from(flags.contains(control::ModeFlags::DBLSCAN));
-    let mut sent = Mode {
-        clock_khz: mode.clock(),
-        h: axis(mode.size().0, mode.hsync(), control::ModeFlags::NHSYNC, 1),
-        v: axis(
-            mode.size().1,
-            mode.vsync(),
-            control::ModeFlags::NVSYNC,
-            1 + u32::from(flags.contains(control::ModeFlags::INTERLACE)),
-        ),
-    };
-    for lines in [
-        &mut sent.v.active,
-        &mut sent.v.front,
-        &mut sent.v.sync,
-        &mut sent.v.back,
-    ] {
-        *lines = lines.saturating_mul(scans);
-    }
-    sent
 }

@@ -109,7 +109,8 @@ impl Screen for Buffers {
         };
         self.drain(Duration::ZERO);
         let mut scanout = lock(&self.pipe.scanout);
-        (scanout.front, self.back) = (Some(drawn), 1 - self.back);
+        scanout.front = Some(drawn);
+        self.back = 1 - self.back;
         // A mode that another program left is about to be replaced, and may not even fit the buffer.
         if scanout
             .mode

@@ -1,6 +1,7 @@
 //! Starts, stops, watches and lends the video of one pipe.
 
-use super::pipe::{Pipe, mode_of};
+use super::modeinfo::mode_of;
+use super::pipe::Pipe;
 use super::{Connector, depth};
 use crate::hal::{Clock, Scan, Video, Vsync};
 use crate::linux::Monotonic;
@@ -105,14 +106,17 @@ impl Video for Crtc {
         self.pipe
             .set_mode(&scanout, mode, depth, false)
             .map_err(|error| self.refused(mode, error))?;
-        (scanout.crtc, scanout.mode, self.known) = (self.pipe.crtc, Some(*mode), None);
+        scanout.crtc = self.pipe.crtc;
+        scanout.mode = Some(*mode);
+        self.known = None;
         Ok(())
     }
 
     /// The legacy call works on every driver, and also clears whatever another program left on the CRTC.
     fn stop(&mut self) -> Result<()> {
         let mut scanout = lock(&self.pipe.scanout);
-        (scanout.mode, self.known) = (None, None);
+        scanout.mode = None;
+        self.known = None;
         let crtc = scanout.crtc.into();
         let stop =
             |card: BorrowedFd<'_>| match drm_ffi::mode::set_crtc(card, crtc, 0, 0, 0, &[], None) {
@@ -128,18 +132,16 @@ impl Video for Crtc {
 
     fn observe(&mut self) -> Result<Option<Scan>> {
         // Asking for the mode takes a lock that commits hold, so it is asked only when it can have changed.
-        let mode = self
-            .known
-            .map_or_else(|| self.running(), |mode| Ok(Some(mode)))
-            .map_err(|error| self.pipe.card.failure(error))?;
+        let mode = match self.known {
+            Some(mode) => Some(mode),
+            None => self
+                .running()
+                .map_err(|error| self.pipe.card.failure(error))?,
+        };
         let Some(mode) = mode else { return Ok(None) };
         self.known = self.is_master().then_some(mode);
-        let crtc = self
-            .pipe
-            .scanout
-            .try_lock()
-            .map_or(self.pipe.crtc, |scanout| scanout.crtc);
-        match self.pipe.vblank(crtc, 0) {
+
+        match self.pipe.vblank(0) {
             Ok(reply) => Ok(Some(Scan {
                 mode,
                 vblank: Some((reply.frame(), Time::ZERO + reply.time().unwrap_or_default())),
@@ -187,7 +189,8 @@ impl Video for Crtc {
     }
 
     fn notes(&self, depth: Depth) -> Vec<String> {
-        let (name, mut notes) = (&self.name, Vec::new());
+        let name = &self.name;
+        let mut notes = Vec::new();
         if !self.connected {
             notes.push(format!(
                 "{name} is disconnected, so video may not reach the panel; check the cable, or boot with video={name}:e"
@@ -217,12 +220,7 @@ impl Vblank {
 
 impl Vsync for Vblank {
     fn wait(&mut self) -> Option<u32> {
-        let crtc = self
-            .pipe
-            .scanout
-            .try_lock()
-            .map_or(self.pipe.crtc, |scanout| scanout.crtc);
-        let reply = self.pipe.vblank(crtc, 1).ok();
+        let reply = self.pipe.vblank(1).ok();
         self.last = reply
             .as_ref()
             .and_then(|reply| reply.time())

@@ -22,6 +22,9 @@ const TRIES: usize = 3;
 const LINEAR: u64 = 0;
 const UPRIGHT: u64 = 1;
 const OPAQUE: u64 = 0xFFFF;
+/// Values of a plane's `type`.
+const PRIMARY: u64 = 1;
+const CURSOR: u64 = 2;
 
 pub(super) struct Planes {
     pipe: Arc<Pipe>,
@@ -78,8 +81,8 @@ impl Shown {
     /// With no `zpos`, the primary plane is lowest and the cursor highest.
     fn height(&self) -> (Option<u64>, u64) {
         let by_type = match self.get("type") {
-            Some(1) => 0,
-            Some(2) => 2,
+            Some(PRIMARY) => 0,
+            Some(CURSOR) => 2,
             _ => 1,
         };
         (self.get("zpos"), by_type)
@@ -114,7 +117,7 @@ impl Shown {
         } else {
             // A driver with no atomic interface does not say where a plane is, so it may be anywhere.
             layer.source.size = [self.buffer.width, self.buffer.height];
-            layer.turned = layer.source.size != screen || self.height().1 != 0;
+            layer.turned = layer.source.size != screen || self.get("type") != Some(PRIMARY);
             layer.translucent = true;
         }
         layer
@@ -135,7 +138,8 @@ impl Planes {
     }
 
     fn properties(&mut self, plane: u32) -> io::Result<HashMap<String, u64>> {
-        let (card, mut named) = (self.pipe.card.as_fd(), HashMap::new());
+        let card = self.pipe.card.as_fd();
+        let mut named = HashMap::new();
         for (property, value) in values(card, plane)? {
             let name = match self.names.get(&property) {
                 Some(name) => name.clone(),
@@ -153,9 +157,10 @@ impl Planes {
             .mappings
             .iter()
             .position(|mapping| mapping.inode == inode);
-        let mapping = known
-            .and_then(|index| self.mappings.remove(index))
-            .map_or_else(|| Mapping::new(file), Ok)?;
+        let mapping = match known.and_then(|index| self.mappings.remove(index)) {
+            Some(mapping) => mapping,
+            None => Mapping::new(file)?,
+        };
         if self.mappings.len() == MAPPINGS_KEPT {
             self.mappings.pop_front();
         }
