@@ -19,12 +19,9 @@ pub fn fields(line: &str, delimiter: u8) -> Vec<String> {
         .iter()
         .map(|field| field.trim().trim_matches('"').to_string())
         .collect();
-    fields.truncate(
-        fields
-            .iter()
-            .rposition(|field| !field.is_empty())
-            .map_or(0, |last| last + 1),
-    );
+    while fields.last().is_some_and(String::is_empty) {
+        fields.pop();
+    }
     fields
 }
 
@@ -64,11 +61,14 @@ fn short_decimal(text: &[u8]) -> Option<f64> {
     } else {
         (1.0, text)
     };
-    let (mut whole, mut digits, mut point) = (0_u64, 0, None);
+    let mut whole = 0_u64;
+    let mut digits = 0;
+    let mut point = None;
     while let [byte, after @ ..] = rest {
         match byte {
             b'0'..=b'9' if digits < 15 => {
-                (whole, digits) = (whole * 10 + u64::from(byte - b'0'), digits + 1);
+                whole = whole * 10 + u64::from(byte - b'0');
+                digits += 1;
             }
             b'.' if point.is_none() => point = Some(digits),
             _ => break,
@@ -89,16 +89,16 @@ fn short_decimal(text: &[u8]) -> Option<f64> {
         _ => return None,
     };
     let exponent = exponent - (digits - point.unwrap_or(digits));
-    let power = POWERS
-        .get(exponent.unsigned_abs() as usize)
-        .filter(|_| digits > 0)?;
-    Some(
-        sign * if exponent < 0 {
-            whole as f64 / power
-        } else {
-            whole as f64 * power
-        },
-    )
+    if digits == 0 {
+        return None;
+    }
+    let power = POWERS.get(exponent.unsigned_abs() as usize)?;
+    let size = if exponent < 0 {
+        whole as f64 / power
+    } else {
+        whole as f64 * power
+    };
+    Some(sign * size)
 }
 
 impl Figures {
@@ -127,18 +127,16 @@ impl Figures {
         let Some(value) = parsed.ok().filter(|value: &f64| value.is_finite()) else {
             let grouped = text.contains(['.', ',', ' ', '\'', '\u{a0}', '\u{202f}'])
                 && text.starts_with(|letter: char| letter.is_ascii_digit());
-            return Err(format!(
-                "`{text}` is not a number{}",
-                if grouped {
-                    "; write it with no unit and no mark between thousands"
-                } else {
-                    ""
-                }
-            ));
+            let advice = if grouped {
+                "; write it with no unit and no mark between thousands"
+            } else {
+                ""
+            };
+            return Err(format!("`{text}` is not a number{advice}"));
         };
-        match (mark, *self.mark.get_or_insert(mark.unwrap_or(' '))) {
-            (None, ' ') => self.mark = None,
-            (Some(own), usual) if own != usual => {
+        match (mark, self.mark) {
+            (_, None) => self.mark = mark,
+            (Some(own), Some(usual)) if own != usual => {
                 return Err(format!(
                     "`{text}` is ambiguous, since the figures before it have the decimal mark `{usual}`; use one mark, and none between thousands"
                 ));
@@ -153,7 +151,11 @@ impl Figures {
 pub fn inert(text: &str) -> String {
     let live =
         text.trim_start().starts_with(['=', '+', '-', '@']) || text.starts_with(['\t', '\r']);
-    format!("{}{text}", if live { "'" } else { "" })
+    if live {
+        format!("'{text}")
+    } else {
+        text.into()
+    }
 }
 
 pub fn write(rows: impl IntoIterator<Item = Vec<String>>) -> String {

@@ -14,19 +14,25 @@ pub struct Spi {
     has_data: bool,
     indicator_10bit: u16,
     words_a_packet: usize,
-    /// The rising edges of the packet so far, each with its bit.
-    bits: Vec<(i64, bool)>,
+    /// The rising edges of the packet so far.
+    bits: Vec<Bit>,
     /// How long the clock stayed high after each of them.
     pulses: Vec<i64>,
     /// Or its words, their size, and the times of the first and the last.
     words: Vec<u16>,
     word_bits: u8,
-    span: [i64; 2],
+    first_word_at: i64,
+    last_word_at: i64,
 }
 
-fn word(bits: &[(i64, bool)]) -> u16 {
+struct Bit {
+    at: i64,
+    high: bool,
+}
+
+fn word(bits: &[Bit]) -> u16 {
     bits.iter()
-        .fold(0, |word, (_, bit)| word << 1 | u16::from(*bit))
+        .fold(0, |word, bit| word << 1 | u16::from(bit.high))
 }
 
 impl Spi {
@@ -44,7 +50,8 @@ impl Spi {
             pulses: Vec::new(),
             words: Vec::new(),
             word_bits: 8,
-            span: [0; 2],
+            first_word_at: 0,
+            last_word_at: 0,
         }
     }
 
@@ -53,7 +60,7 @@ impl Spi {
         let step = |index: usize| {
             self.bits
                 .get(index)
-                .map_or(0, |bit| bit.0 - self.bits[index - 1].0)
+                .map_or(0, |bit| bit.at - self.bits[index - 1].at)
         };
         let indicated = self.has_data
             && self
@@ -69,7 +76,10 @@ impl Spi {
 
     pub fn rise(&mut self, now: i64, queue: &mut Queue) {
         self.tick(now, queue);
-        self.bits.push((now, self.data));
+        self.bits.push(Bit {
+            at: now,
+            high: self.data,
+        });
         if self.bits.len() >= 8 * self.words_a_packet
             && self.bits.len() >= self.word_size() * self.words_a_packet
         {
@@ -78,8 +88,8 @@ impl Spi {
     }
 
     pub fn fall(&mut self, now: i64) {
-        if let Some((rise, _)) = self.bits.get(self.pulses.len()) {
-            self.pulses.push(now - rise);
+        if let Some(bit) = self.bits.get(self.pulses.len()) {
+            self.pulses.push(now - bit.at);
         }
     }
 
@@ -90,30 +100,31 @@ impl Spi {
     }
 
     fn report_bits(&self, queue: &mut Queue) {
-        let (size, [(start, _), .., (end, _)]) = (self.word_size(), &self.bits[..]) else {
+        let [first, .., last] = &self.bits[..] else {
             return;
         };
-        let mut spans = [[f64::INFINITY, 0.0]; 2];
-        for (index, pair) in (1..).zip(self.bits.windows(2)) {
-            let (span, us) = (
-                &mut spans[usize::from(index % size == 0)],
-                (pair[1].0 - pair[0].0) as f64 / 1e3,
-            );
-            *span = [span[0].min(us), span[1].max(us)];
+        let size = self.word_size();
+        let mut timing = PacketTiming {
+            bit_us: [f64::INFINITY, 0.0],
+            gap_us: [f64::INFINITY, 0.0],
+            length_us: (last.at - first.at) as f64 / 1e3,
+        };
+        for index in 1..self.bits.len() {
+            let us = (self.bits[index].at - self.bits[index - 1].at) as f64 / 1e3;
+            let [shortest, longest] = if index % size == 0 {
+                &mut timing.gap_us
+            } else {
+                &mut timing.bit_us
+            };
+            *shortest = shortest.min(us);
+            *longest = longest.max(us);
         }
-        let timing = Some(PacketTiming {
-            bit_us: spans[0],
-            gap_us: spans[1],
-            length_us: (end - start) as f64 / 1e3,
-        });
-        queue.push(
-            *start,
-            Change::Packet(Packet {
-                bits: size as u8,
-                words: self.bits.chunks(size).map(word).collect(),
-                timing,
-            }),
-        );
+        let packet = Packet {
+            bits: size as u8,
+            words: self.bits.chunks(size).map(word).collect(),
+            timing: Some(timing),
+        };
+        queue.push(first.at, Change::Packet(packet));
         // A clock that idles high stretches each word's last pulse.
         let within_words = || {
             self.pulses
@@ -125,22 +136,19 @@ impl Spi {
             .flatten()
         {
             let us = *nanoseconds as f64 / 1e3;
-            queue.push(*start, Change::measured(Quantity::ClockPulse, us, [us; 2]));
+            queue.push(
+                first.at,
+                Change::measured(Quantity::ClockPulse, us, [us; 2]),
+            );
         }
     }
 
     pub fn word(&mut self, now: i64, bits: u8, word: u16, queue: &mut Queue) {
-        (self.word_bits, self.span) = (
-            bits,
-            [
-                if self.words.is_empty() {
-                    now
-                } else {
-                    self.span[0]
-                },
-                now,
-            ],
-        );
+        if self.words.is_empty() {
+            self.first_word_at = now;
+        }
+        self.last_word_at = now;
+        self.word_bits = bits;
         self.words.push(word);
         if self.words.len() == self.words_a_packet {
             self.end_words(queue);
@@ -149,7 +157,7 @@ impl Spi {
 
     fn end_words(&mut self, queue: &mut Queue) {
         queue.push(
-            self.span[0],
+            self.first_word_at,
             Change::Packet(Packet {
                 bits: self.word_bits,
                 words: std::mem::take(&mut self.words),
@@ -162,11 +170,11 @@ impl Spi {
         if self
             .bits
             .last()
-            .is_some_and(|(last, _)| now - last > CLOCK_SILENCE)
+            .is_some_and(|last| now - last.at > CLOCK_SILENCE)
         {
             self.end_bits(queue);
         }
-        if !self.words.is_empty() && now - self.span[1] > WORD_SILENCE {
+        if !self.words.is_empty() && now - self.last_word_at > WORD_SILENCE {
             self.end_words(queue);
         }
     }
@@ -174,24 +182,32 @@ impl Spi {
 
 #[derive(Default)]
 pub struct I2c {
-    /// SCL and SDA, before and at the present time.
-    levels: [Option<bool>; 2],
-    pub next: [Option<bool>; 2],
+    before: I2cLines,
+    pub present: I2cLines,
     /// The address bits since a start condition, under a leading 1.
     address: Option<u8>,
 }
 
+#[derive(Clone, Copy, Default)]
+pub struct I2cLines {
+    pub scl: Option<bool>,
+    pub sda: Option<bool>,
+}
+
 impl I2c {
     pub fn moved(&mut self, now: i64, queue: &mut Queue) {
-        self.address = match (std::mem::replace(&mut self.levels, self.next), self.next) {
-            ([Some(true), Some(before)], [Some(true), Some(data)]) if before != data => {
-                before.then_some(1)
-            }
+        let (before, present) = (self.before, self.present);
+        match ([before.scl, before.sda], [present.scl, present.sda]) {
+            // SDA moves while SCL is high: down for a start, and up for a stop.
+            ([Some(true), Some(true)], [Some(true), Some(false)]) => self.address = Some(1),
+            ([Some(true), Some(false)], [Some(true), Some(true)]) => self.address = None,
+            // SCL rises.
             ([Some(false), _], [Some(true), Some(data)]) => {
-                self.address.map(|bits| bits << 1 | u8::from(data))
+                self.address = self.address.map(|bits| bits << 1 | u8::from(data));
             }
-            _ => self.address,
-        };
+            _ => {}
+        }
+        self.before = present;
         if let Some(bits) = self.address.take_if(|bits| *bits >= 0x80) {
             queue.push(now, Change::I2c(bits & 0x7F));
         }

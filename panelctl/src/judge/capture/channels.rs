@@ -2,6 +2,7 @@
 
 use super::{Layout, Options};
 use crate::judge::sheet::plain;
+use crate::output::joined;
 use panel_drv::{Error, Rail, Result, Signal, Wire};
 use std::{fmt, str::FromStr};
 
@@ -46,8 +47,8 @@ fn names() -> impl Iterator<Item = (&'static str, Role)> {
 impl Role {
     fn named(name: &str) -> Option<Self> {
         names()
-            .find(|known| plain(known.0) == plain(name))
-            .map(|known| known.1)
+            .find(|(known, _)| plain(known) == plain(name))
+            .map(|(_, role)| role)
     }
 
     /// I2C and the panel's outputs are open drain. Everything else is pulled to off.
@@ -78,11 +79,10 @@ impl fmt::Display for Role {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Signal(signal) => f.write_str(signal.name()),
-            _ => f.write_str(
-                names()
-                    .find(|known| known.1 == *self)
-                    .map_or("", |known| known.0),
-            ),
+            _ => {
+                let named = names().find(|(_, role)| role == self);
+                f.write_str(named.map_or("", |(name, _)| name))
+            }
         }
     }
 }
@@ -97,7 +97,7 @@ pub struct Mapping {
 
 /// `own` are the names of a profile's further supplies and pins.
 fn no_such_signal(own: impl Iterator<Item = &'static str>) -> Error {
-    let usual = names().take(Signal::ALL.len() + 6).map(|known| known.0);
+    let usual = names().take(Signal::ALL.len() + 6).map(|(name, _)| name);
     let known: Vec<&str> = usual.chain(own).collect();
     Error::invalid(format!(
         "write SIGNAL=CHANNEL or SIGNAL=!CHANNEL; the signals are {}",
@@ -114,17 +114,18 @@ impl FromStr for Mapping {
             .iter()
             .any(|side| side.trim().starts_with(['!', '~']));
         let [left, right] = [left, right].map(|side| side.trim().trim_start_matches(['!', '~']));
-        let found = Role::named(left)
-            .map(|role| (role, right))
-            .or(Role::named(right).map(|role| (role, left)))
+        let (role, channel) = if let Some(role) = Role::named(left) {
+            (role, right)
+        } else if let Some(role) = Role::named(right) {
+            (role, left)
+        } else if text.contains('=')
+            && let Ok(pin) = Signal::declare(left)
+        {
             // The profile has yet to be read, and may have a pin of this name. `assign` refuses it if not.
-            .or_else(|| {
-                Some((
-                    Role::Signal(Signal::declare(left).ok().filter(|_| text.contains('='))?),
-                    right,
-                ))
-            });
-        let (role, channel) = found.ok_or_else(|| no_such_signal(std::iter::empty()))?;
+            (Role::Signal(pin), right)
+        } else {
+            return Err(no_such_signal(std::iter::empty()));
+        };
         Ok(Self {
             role,
             channel: channel.into(),
@@ -181,100 +182,129 @@ pub(super) fn is_wanted(name: &str, options: &Options<'_>) -> bool {
             .any(|mapping| plain(&mapping.channel) == plain(name))
 }
 
-/// Each channel's role, and whether it is inverted. `--map` comes first, then a board file's lines, then the names.
-pub(super) fn assign(layout: &Layout, options: &Options<'_>) -> Result<Vec<Option<(Role, bool)>>> {
-    let pins = &options.plan.profile().pins;
-    let is_unknown = |mapping: &&Mapping| matches!(mapping.role, Role::Signal(it) if it.is_extra() && !pins.contains_key(&it));
-    if let Some(mapping) = options.mappings.iter().find(is_unknown) {
-        return Err(no_such_signal(pins.keys().map(|pin| pin.name()))
-            .about(format!("--map {}", mapping.role)));
+/// What a channel carries.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Use {
+    pub role: Role,
+    pub inverted: bool,
+}
+
+/// The use of each channel, as far as it has been worked out.
+struct Assignment<'a> {
+    channels: &'a [Vec<String>],
+    spellings: Vec<Vec<Spelling>>,
+    uses: Vec<Option<Use>>,
+}
+
+impl Assignment<'_> {
+    fn called(&self, name: &str) -> Vec<usize> {
+        Spelling::of(name).find_in(&self.spellings)
     }
-    let channels = &layout.channels;
-    let spellings: Vec<Vec<Spelling>> = channels
-        .iter()
-        .map(|names| names.iter().map(|name| Spelling::of(name)).collect())
-        .collect();
-    let called = |name: &str| Spelling::of(name).find_in(&spellings);
-    let list = |indexes: &mut dyn Iterator<Item = usize>| {
-        indexes
-            .take(40)
-            .map(|index| channels[index][0].clone())
-            .collect::<Vec<_>>()
-            .join(", ")
-    };
-    let mut roles: Vec<Option<(Role, bool)>> = vec![None; channels.len()];
-    let taken = |roles: &[Option<(Role, bool)>], role: Role| {
-        roles
+
+    fn list(&self, indexes: impl IntoIterator<Item = usize>) -> String {
+        let names = indexes.into_iter().map(|index| &self.channels[index][0]);
+        joined(names.take(40), ", ")
+    }
+
+    fn has(&self, role: Role) -> bool {
+        self.uses
             .iter()
             .flatten()
-            .any(|(other, _)| other.slot() == role.slot())
-    };
-    for mapping in options
-        .mappings
-        .iter()
-        .filter(|mapping| !matches!(mapping.role, Role::I2c | Role::Spi))
-    {
-        match called(&mapping.channel)[..] {
-            [index] if roles[index].is_none() && !taken(&roles, mapping.role) => {
-                roles[index] = Some((mapping.role, mapping.inverted));
-            }
-            [_] => {
-                return Err(Error::invalid(format!(
-                    "--map uses {} or `{}` twice",
-                    mapping.role, mapping.channel
-                )));
-            }
-            [] => {
-                return Err(Error::invalid(format!(
-                    "there is no channel `{}`; there are: {}",
-                    mapping.channel,
-                    list(&mut (0..channels.len()))
-                )));
-            }
-            ref several => {
-                return Err(Error::invalid(format!(
-                    "`{}` could be any of {}",
-                    mapping.channel,
-                    list(&mut several.iter().copied())
-                )));
-            }
-        }
+            .any(|other| other.role.slot() == role.slot())
     }
-    let lines = options
-        .plan
-        .wires()
-        .filter(|_| options.plan.has_board_file() && !layout.at_panel)
-        .filter_map(|(signal, wire)| match wire {
-            Wire::Gpio {
-                line, active_low, ..
-            } if line.parse::<u32>().is_err() => {
-                Some((line.as_str(), Role::Signal(signal), *active_low))
+
+    /// The user has named this channel, so it must be there.
+    fn demand(&mut self, mapping: &Mapping) -> Result<()> {
+        let Mapping {
+            role,
+            ref channel,
+            inverted,
+        } = *mapping;
+        let problem = match self.called(channel)[..] {
+            [index] if self.uses[index].is_none() && !self.has(role) => {
+                self.uses[index] = Some(Use { role, inverted });
+                return Ok(());
             }
-            _ => None,
-        });
-    let mut present = options.plan.profile().signals();
-    present.push(Signal::TxEn);
-    let own = pins.keys().map(|pin| (pin.name(), Role::Signal(*pin)));
-    let usual = own.chain(names()).filter(|(_, role)| {
-        !matches!(role, Role::I2c | Role::Spi)
-            && !matches!(role, Role::Signal(signal) if !present.contains(signal))
-    });
-    for (name, role, inverted) in lines.chain(usual.map(|(name, role)| (name, role, false))) {
-        match called(name)
-            .into_iter()
-            .filter(|index| roles[*index].is_none())
-            .collect::<Vec<_>>()[..]
-        {
-            _ if taken(&roles, role) => {}
+            [_] => format!("--map uses {role} or `{channel}` twice"),
+            [] => format!(
+                "there is no channel `{channel}`; there are: {}",
+                self.list(0..self.channels.len())
+            ),
+            ref several => format!(
+                "`{channel}` could be any of {}",
+                self.list(several.iter().copied())
+            ),
+        };
+        Err(Error::invalid(problem))
+    }
+
+    /// Takes a free channel of this name, if the role has none yet.
+    fn offer(&mut self, name: &str, role: Role, inverted: bool) -> Result<()> {
+        if self.has(role) {
+            return Ok(());
+        }
+        let mut free = self.called(name);
+        free.retain(|index| self.uses[*index].is_none());
+        match free[..] {
             [] => {}
-            [index] => roles[index] = Some((role, inverted)),
-            ref several => {
+            [index] => self.uses[index] = Some(Use { role, inverted }),
+            _ => {
                 return Err(Error::invalid(format!(
                     "{role} could be any of {}; choose with --map",
-                    list(&mut several.iter().copied())
+                    self.list(free)
                 )));
             }
         }
+        Ok(())
     }
-    Ok(roles)
+}
+
+/// Each channel's use. `--map` comes first, then a board file's lines, then the usual names.
+pub(super) fn assign(layout: &Layout, options: &Options<'_>) -> Result<Vec<Option<Use>>> {
+    let plan = options.plan;
+    let pins = &plan.profile().pins;
+    for mapping in options.mappings {
+        if let Role::Signal(signal) = mapping.role
+            && signal.is_extra()
+            && !pins.contains_key(&signal)
+        {
+            let own = pins.keys().map(|pin| pin.name());
+            return Err(no_such_signal(own).about(format!("--map {signal}")));
+        }
+    }
+    let spell = |names: &Vec<String>| names.iter().map(|name| Spelling::of(name)).collect();
+    let mut assignment = Assignment {
+        channels: &layout.channels,
+        spellings: layout.channels.iter().map(spell).collect(),
+        uses: vec![None; layout.channels.len()],
+    };
+    for mapping in options.mappings {
+        if !matches!(mapping.role, Role::I2c | Role::Spi) {
+            assignment.demand(mapping)?;
+        }
+    }
+    if plan.has_board_file() && !layout.at_panel {
+        for (signal, wire) in plan.wires() {
+            if let Wire::Gpio {
+                line, active_low, ..
+            } = wire
+                && line.parse::<u32>().is_err()
+            {
+                assignment.offer(line, Role::Signal(signal), *active_low)?;
+            }
+        }
+    }
+    let present = plan.profile().signals();
+    let own = pins.keys().map(|pin| (pin.name(), Role::Signal(*pin)));
+    for (name, role) in own.chain(names()) {
+        let may_be_there = match role {
+            Role::I2c | Role::Spi => false,
+            Role::Signal(signal) => signal == Signal::TxEn || present.contains(&signal),
+            _ => true,
+        };
+        if may_be_there {
+            assignment.offer(name, role, false)?;
+        }
+    }
+    Ok(assignment.uses)
 }

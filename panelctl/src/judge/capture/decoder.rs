@@ -7,7 +7,7 @@ use super::noise::Noise;
 use super::pwm::Pwm;
 use super::queue::{HORIZON, Queue};
 use super::rail::Rail;
-use super::video::{Arrival, Video};
+use super::video::{Arrival, Toggles, Video};
 use super::{Judged, Layout, MAX_CHANNELS, Options, Stop, setup};
 use crate::judge::report::Timeline;
 use panel_drv::check::Checker;
@@ -63,11 +63,11 @@ impl Decoder {
             )));
         }
         let profile = options.plan.profile();
-        let periods = [options.sample_rate.map(|rate| 1e9 / rate), layout.period];
-        let period = periods
-            .into_iter()
-            .flatten()
-            .fold(lessons.resolution, f64::max);
+        let typed = options.sample_rate.map_or(0.0, |rate| 1e9 / rate);
+        let period = lessons
+            .resolution
+            .max(typed)
+            .max(layout.period.unwrap_or(0.0));
         let mut inputs = Vec::new();
         for (channel, assigned) in assign(&layout, options)?.into_iter().enumerate() {
             inputs.push(
@@ -109,10 +109,10 @@ impl Decoder {
 
     /// The level that a channel's pull resistor gives it.
     pub fn rest_level(&self, channel: usize) -> bool {
-        self.inputs
-            .get(channel)
-            .and_then(Option::as_ref)
-            .is_some_and(|input| input.role.is_pulled_up() != input.inverted)
+        match self.inputs.get(channel) {
+            Some(Some(input)) => input.role.is_pulled_up() != input.inverted,
+            _ => false,
+        }
     }
 
     /// Nothing drives the channel now.
@@ -165,7 +165,8 @@ impl Decoder {
     /// The whole file has been read, and its times place a sample no more closely than this.
     pub fn resolves_only(&mut self, nanoseconds: f64) {
         if nanoseconds > self.period * 1.01 {
-            (self.lessons.resolution, self.learnt) = (nanoseconds, true);
+            self.lessons.resolution = nanoseconds;
+            self.learnt = true;
         }
     }
 
@@ -182,10 +183,12 @@ impl Decoder {
         };
         let now = *self.now.get_or_insert(0);
         match input.value(now, value, &mut self.queue) {
+            Shown::Level(high) if input.next.or(input.level) == Some(high) => {}
             Shown::Level(high) => {
-                if input.next.or(input.level) != Some(high) && input.next.replace(high).is_none() {
+                if input.next.is_none() {
                     self.touched.push(channel);
                 }
+                input.next = Some(high);
             }
             Shown::Voltage => self.learnt |= self.lessons.analogue.insert(channel),
             Shown::Noise(noise) => {
@@ -206,7 +209,8 @@ impl Decoder {
     }
 
     fn commit(&mut self, now: i64) -> Result<(), Stop> {
-        let (mut clock_rose, mut i2c_moved) = (false, false);
+        let mut clock_rose = false;
+        let mut i2c_moved = false;
         for channel in self.touched.drain(..) {
             let Some(input) = &mut self.inputs[channel] else {
                 continue;
@@ -214,32 +218,34 @@ impl Decoder {
             let Some(high) = input.next.take().filter(|high| input.level != Some(*high)) else {
                 continue;
             };
-            let first = input.level.replace(high).is_none();
+            let arrival = match input.level.replace(high) {
+                None => Arrival::AtStart,
+                Some(_) => Arrival::ByEdge,
+            };
             match input.role {
                 Role::Signal(Signal::Pwm) => self.pwm.level(now, high, &mut self.queue),
                 Role::Signal(Signal::Video) | Role::De | Role::Vsync => {
-                    let arrival = if first {
-                        Arrival::AtStart
-                    } else {
-                        Arrival::ByEdge
-                    };
-                    if self
-                        .video
-                        .level(now, high, arrival, &mut self.queue)
-                        .is_err()
-                    {
-                        (self.lessons.toggling, self.learnt) = (true, true);
+                    if let Err(Toggles) = self.video.level(now, high, arrival, &mut self.queue) {
+                        self.lessons.toggling = true;
+                        self.learnt = true;
                     }
                     if self.lessons.frame.is_none() && self.video.frame.is_some() {
-                        (self.lessons.frame, self.learnt) = (self.video.frame, true);
+                        self.lessons.frame = self.video.frame;
+                        self.learnt = true;
                     }
                 }
-                Role::Signal(Signal::Sclk) if high => clock_rose = !first,
+                Role::Signal(Signal::Sclk) if high => clock_rose = arrival == Arrival::ByEdge,
                 Role::Signal(Signal::Sclk) => self.spi.fall(now),
                 Role::Signal(Signal::Sin) => self.spi.data = high,
                 Role::Signal(signal) => self.queue.level(now, signal, high),
-                Role::Scl => (self.i2c.next[0], i2c_moved) = (Some(high), true),
-                Role::Sda => (self.i2c.next[1], i2c_moved) = (Some(high), true),
+                Role::Scl => {
+                    self.i2c.present.scl = Some(high);
+                    i2c_moved = true;
+                }
+                Role::Sda => {
+                    self.i2c.present.sda = Some(high);
+                    i2c_moved = true;
+                }
                 Role::I2c | Role::Spi => {}
             }
         }
@@ -278,10 +284,10 @@ impl Decoder {
         }
         self.queue.release(i64::MAX);
         self.notes.extend(self.video.note());
-        self.notes
-            .extend((!self.lessons.enables.is_empty()).then(|| {
-                "a supply's channel never passed 5.5 V, so it is taken to be the enable".into()
-            }));
+        if !self.lessons.enables.is_empty() {
+            let note = "a supply's channel never passed 5.5 V, so it is taken to be the enable";
+            self.notes.push(note.into());
+        }
         let end = Time::from_nanos(end);
         Ok(Judged {
             rows: self.queue.checker.finish(end),

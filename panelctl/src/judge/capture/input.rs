@@ -1,6 +1,6 @@
 //! One channel that carries a signal: from its values to its logic level, and to the meters that watch its voltage.
 
-use super::channels::Role;
+use super::channels::{Role, Use};
 use super::decoder::Lessons;
 use super::noise::{Noise, Survey};
 use super::pin::Pin;
@@ -9,7 +9,8 @@ use super::rail::Rail;
 use panel_drv::{Profile, Signal};
 
 /// The thresholds of a logic signal that was captured as a voltage.
-const LOGIC_VOLTS: [f64; 2] = [1.2, 1.6];
+const FALLS_AT_VOLTS: f64 = 1.2;
+const RISES_AT_VOLTS: f64 = 1.6;
 
 pub enum Kind {
     /// It has shown only 0 and 1.
@@ -42,7 +43,7 @@ impl Input {
     /// `period` is the sample period in nanoseconds, or 0 where the times are exact.
     pub fn new(
         channel: usize,
-        (role, inverted): (Role, bool),
+        Use { role, inverted }: Use,
         profile: &Profile,
         period: f64,
         lessons: &Lessons,
@@ -100,7 +101,12 @@ impl Input {
             Kind::Digital => Shown::Voltage,
             Kind::Analogue(pin) => {
                 let was_high = self.next.or(self.level) == Some(!self.inverted);
-                let high = value > LOGIC_VOLTS[usize::from(!was_high)];
+                let threshold = if was_high {
+                    FALLS_AT_VOLTS
+                } else {
+                    RISES_AT_VOLTS
+                };
+                let high = value > threshold;
                 if let Some(pin) = pin {
                     pin.sample(now, value, high, queue);
                 }
@@ -109,8 +115,10 @@ impl Input {
             Kind::Supply(rail, survey) => {
                 rail.sample(now, value, queue);
                 let done = survey.take_if(|survey| value.is_finite() && survey.sample(now, value));
-                done.and_then(|survey| survey.finish(now))
-                    .map_or(Shown::Nothing, Shown::Noise)
+                match done.and_then(|survey| survey.finish(now)) {
+                    Some(noise) => Shown::Noise(noise),
+                    None => Shown::Nothing,
+                }
             }
         }
     }

@@ -32,12 +32,8 @@ pub fn unreadable(error: impl std::fmt::Display) -> Error {
 pub fn head(text: &mut Text, enough: &[u8]) -> Result<Vec<u8>> {
     let mut head = Vec::new();
     while head.len() < MAX_LINE_BYTES && memchr::memmem::find(&head, enough).is_none() {
-        if text
-            .take(1 << 15)
-            .read_to_end(&mut head)
-            .map_err(unreadable)?
-            == 0
-        {
+        let mut piece = text.take(1 << 15);
+        if piece.read_to_end(&mut head).map_err(unreadable)? == 0 {
             break;
         }
     }
@@ -94,11 +90,16 @@ impl Lines {
                 )));
             }
             if self.ended {
-                (self.unread, self.last) = (end..end, 0);
-                self.number += u64::from(start < end);
-                return Ok(
-                    (start < end).then(|| (self.number, self.buffer[start..end].trim_ascii_end()))
-                );
+                self.unread = end..end;
+                self.last = 0;
+                if start == end {
+                    return Ok(None);
+                }
+                self.number += 1;
+                return Ok(Some((
+                    self.number,
+                    self.buffer[start..end].trim_ascii_end(),
+                )));
             }
             self.refill()?;
         }
@@ -138,7 +139,8 @@ impl Lines {
             .text
             .read(&mut self.buffer[kept..kept + BUFFER_BYTES])
             .map_err(unreadable)?;
-        (self.unread, self.ended) = (0..kept + count, count == 0);
+        self.unread = 0..kept + count;
+        self.ended = count == 0;
         if self.ending.is_none() {
             self.ending = [b'\n', b'\r']
                 .into_iter()

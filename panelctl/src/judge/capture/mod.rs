@@ -100,13 +100,18 @@ pub fn sample_rate(text: &str) -> Result<f64> {
         .trim_end_matches("hz")
         .trim_end_matches("s/s")
         .trim_end();
-    let scale = [('k', 1e3), ('m', 1e6), ('g', 1e9)]
-        .into_iter()
-        .find(|(prefix, _)| figure.ends_with(*prefix))
-        .map_or(1.0, |(_, scale)| scale);
-    let rate = crate::args::positive(figure.trim_end_matches(['k', 'm', 'g']))
-        .map(|figure| figure * scale);
-    rate.map_err(|_| Error::invalid(format!("`{text}` is no sample rate, such as 1MHz")))
+    let scale = match figure.chars().last() {
+        Some('k') => 1e3,
+        Some('m') => 1e6,
+        Some('g') => 1e9,
+        _ => 1.0,
+    };
+    match crate::args::positive(figure.trim_end_matches(['k', 'm', 'g'])) {
+        Ok(figure) => Ok(figure * scale),
+        Err(_) => Err(Error::invalid(format!(
+            "`{text}` is no sample rate, such as 1MHz"
+        ))),
+    }
 }
 
 enum Format {
@@ -140,15 +145,17 @@ impl Format {
     fn by_contents(path: &Path) -> Result<Self> {
         let head = lines::head(&mut open_text(path)?, vcd::HEADER_END)?;
         let text = String::from_utf8_lossy(&head);
-        match head[..] {
-            [b'P', b'K', ..b' ', ..] => return Ok(Self::Session),
-            _ if head.contains(&0) => {
-                return Err(Error::invalid(
-                    "this is no VCD, CSV, ftrace text or sigrok session; export it as one of those",
-                ));
-            }
-            _ if vcd::recognises(&text) => return Ok(Self::Vcd),
-            _ => {}
+        // A ZIP archive's mark is PK and a control character.
+        if matches!(head[..], [b'P', b'K', ..b' ', ..]) {
+            return Ok(Self::Session);
+        }
+        if head.contains(&0) {
+            return Err(Error::invalid(
+                "this is no VCD, CSV, ftrace text or sigrok session; export it as one of those",
+            ));
+        }
+        if vcd::recognises(&text) {
+            return Ok(Self::Vcd);
         }
         let text = text.replace("\r\n", "\n").replace('\r', "\n");
         Ok(if ftrace::recognises(&text) {
@@ -199,9 +206,8 @@ fn passes(
 ) -> Result<Judged> {
     let mut lessons = Lessons::default();
     loop {
-        match read(&|layout| Decoder::new(layout, options, lessons.clone()))
-            .and_then(Decoder::finish)
-        {
+        let start = |layout| Decoder::new(layout, options, lessons.clone());
+        match read(&start).and_then(Decoder::finish) {
             Ok(judged) => return Ok(judged),
             Err(Stop::Again(learnt)) => lessons = learnt,
             Err(Stop::Failed(error)) => return Err(error),

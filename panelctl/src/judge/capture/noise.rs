@@ -137,7 +137,8 @@ impl Threshold {
     }
 
     pub fn start(&mut self, now: i64, volts: f64) {
-        (self.above, self.since) = (volts >= self.volts, now);
+        self.above = volts >= self.volts;
+        self.since = now;
     }
 
     #[inline]
@@ -153,7 +154,9 @@ impl Threshold {
         self.sum = (self.sum + beyond - self.noise.sigma / 2.0).max(0.0);
         let crossed = (volts >= self.volts) != self.above;
         if crossed && (beyond >= self.noise.reach || self.sum > 16.0 * self.noise.sigma) {
-            (self.above, self.since, self.sum) = (!self.above, self.began, 0.0);
+            self.above = !self.above;
+            self.since = self.began;
+            self.sum = 0.0;
         }
     }
 }

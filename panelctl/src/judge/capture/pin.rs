@@ -35,13 +35,11 @@ struct Stretch {
 impl Stretch {
     fn restart(&mut self, now: i64, volts: f64) {
         self.held.clear();
-        (
-            self.start,
-            self.grain,
-            self.lowest,
-            self.highest,
-            self.travel,
-        ) = (now, 0.0, volts, volts, 0.0);
+        self.start = now;
+        self.grain = 0.0;
+        self.lowest = volts;
+        self.highest = volts;
+        self.travel = 0.0;
     }
 
     #[inline]
@@ -90,12 +88,18 @@ enum Edge {
     },
 }
 
+#[derive(Clone, Copy)]
+struct Sample {
+    at: i64,
+    volts: f64,
+    high: bool,
+}
+
 pub struct Pin {
     signal: Signal,
     /// The sample period, or 0 where the times are exact.
     period: f64,
-    /// The last sample: its time, its voltage and its logic level.
-    last: Option<(i64, f64, bool)>,
+    last: Option<Sample>,
     /// The time of the last sample that the capture itself gave.
     sampled: i64,
     stretch: Stretch,
@@ -131,10 +135,18 @@ impl Pin {
                 queue.push(now, Change::Clipped(self.signal));
                 self.finish(now, queue);
             }
-            (self.last, self.edge) = (None, Edge::Unknown);
+            self.last = None;
+            self.edge = Edge::Unknown;
             return;
         }
-        self.follow(now, volts, high, queue);
+        self.follow(
+            Sample {
+                at: now,
+                volts,
+                high,
+            },
+            queue,
+        );
         if self.signal == Signal::Pwm {
             self.time_edge(now, volts, queue);
         }
@@ -143,38 +155,46 @@ impl Pin {
 
     /// A capture may give a voltage only when it changes, so the last one still holds.
     pub fn tick(&mut self, now: i64, queue: &mut Queue) {
-        if let Some((_, volts, high)) = self.last {
-            self.follow(now, volts, high, queue);
+        if let Some(last) = self.last {
+            self.follow(Sample { at: now, ..last }, queue);
         }
     }
 
     pub fn finish(&mut self, end: i64, queue: &mut Queue) {
-        if let Some((_, volts, high)) = self.last {
-            self.follow(end, volts, high, queue);
-            self.report(end, high, queue);
+        if let Some(last) = self.last {
+            self.follow(Sample { at: end, ..last }, queue);
+            self.report(end, last.high, queue);
         }
     }
 
     #[inline]
-    fn follow(&mut self, now: i64, volts: f64, high: bool, queue: &mut Queue) {
-        let Some((then, before, was_high)) = self.last.replace((now, volts, high)) else {
+    fn follow(&mut self, sample: Sample, queue: &mut Queue) {
+        let Sample {
+            at: now,
+            volts,
+            high,
+        } = sample;
+        let Some(last) = self.last.replace(sample) else {
             self.reported = false;
-            return self.stretch.restart(now, volts);
+            self.stretch.restart(now, volts);
+            return;
         };
-        if now > then {
+        if now > last.at {
             self.stretch.hold(Held {
-                volts: before,
-                length: (now - then) as f64,
+                volts: last.volts,
+                length: (now - last.at) as f64,
             });
         }
-        if high != was_high || now - self.stretch.start >= STRETCH {
-            self.report(now, was_high, queue);
-            self.reported = high == was_high;
-            return self.stretch.restart(now, volts);
+        if high != last.high || now - self.stretch.start >= STRETCH {
+            self.report(now, last.high, queue);
+            self.reported = high == last.high;
+            self.stretch.restart(now, volts);
+            return;
         }
         let stretch = &mut self.stretch;
-        (stretch.lowest, stretch.highest) = (stretch.lowest.min(volts), stretch.highest.max(volts));
-        stretch.travel += (volts - before).abs();
+        stretch.lowest = stretch.lowest.min(volts);
+        stretch.highest = stretch.highest.max(volts);
+        stretch.travel += (volts - last.volts).abs();
         if stretch.held.len() >= MOST_HELD {
             stretch.coarsen(now);
         }
@@ -232,24 +252,27 @@ impl Pin {
             return;
         };
         let share = (volts - low) / (high - low);
-        let reached = (!(0.1..=0.9).contains(&share)).then_some(share > 0.5);
-        let (began, unseen) = match (self.edge, reached) {
-            (Edge::At { high }, None) => return self.edge = Edge::Left { high, at: now },
-            (_, None) => return,
-            (Edge::Left { high, at }, Some(end)) if high != end => (Some(at), self.period),
-            (Edge::At { high }, Some(end)) if high != end && self.period == 0.0 => {
-                (Some(now), (now - self.sampled) as f64)
+        if (0.1..=0.9).contains(&share) {
+            if let Edge::At { high } = self.edge {
+                self.edge = Edge::Left { high, at: now };
             }
-            (Edge::At { high }, Some(end)) if high != end => (Some(now), self.period),
-            _ => (None, 0.0),
-        };
-        self.edge = Edge::At { high: share > 0.5 };
-        if let Some(began) = began {
-            let (us, doubt) = ((now - began) as f64 / 1e3, unseen / 1e3);
-            queue.push(
-                now,
-                Change::measured(Quantity::PwmEdge, us, [(us - doubt).max(0.0), us + doubt]),
-            );
+            return;
         }
+        let reached = share > 0.5;
+        let before = self.edge;
+        self.edge = Edge::At { high: reached };
+        // When the edge began, and how much of it may lie between samples.
+        let (began, unseen) = match before {
+            Edge::Left { high, at } if high != reached => (at, self.period),
+            Edge::At { high } if high != reached && self.period == 0.0 => {
+                (now, (now - self.sampled) as f64)
+            }
+            Edge::At { high } if high != reached => (now, self.period),
+            _ => return,
+        };
+        let us = (now - began) as f64 / 1e3;
+        let doubt = unseen / 1e3;
+        let bounds = [(us - doubt).max(0.0), us + doubt];
+        queue.push(now, Change::measured(Quantity::PwmEdge, us, bounds));
     }
 }

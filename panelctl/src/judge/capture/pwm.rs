@@ -13,10 +13,43 @@ const UNEVEN: u32 = 5;
 
 #[derive(Clone, Copy)]
 struct Period {
-    /// From when it counts, and its length and high time.
-    from: i64,
+    rise: i64,
     length: i64,
-    high: i64,
+    high_time: i64,
+    /// Whether it was as long as the one before.
+    is_even: bool,
+}
+
+#[derive(Clone, Copy)]
+struct Level {
+    high: bool,
+    since: i64,
+}
+
+/// The level at which the capture began.
+#[derive(Clone, Copy)]
+struct Opening {
+    level: Level,
+    until: i64,
+}
+
+/// What the checker is told. A steady level has no frequency.
+#[derive(Clone, Copy, PartialEq)]
+struct Duty {
+    hz: Option<f64>,
+    percent: f64,
+}
+
+impl Duty {
+    const FULL: Self = Self {
+        hz: None,
+        percent: 100.0,
+    };
+
+    fn steady(level: Level) -> Self {
+        let percent = if level.high { 100.0 } else { 0.0 };
+        Self { hz: None, percent }
+    }
 }
 
 pub struct Pwm {
@@ -24,17 +57,15 @@ pub struct Pwm {
     /// Whether 0 % counts from the first missing rise, and not from the last fall. The stop lies between the two, and
     /// to lamps, for which 0 % is deep dimming, the earlier would make a breach of a stop in the dark.
     stops_late: bool,
-    /// The level, and since when.
-    level: Option<(bool, i64)>,
-    /// The capture's first level, with its start and end, until it is known whether that was steady.
-    first: Option<(bool, i64, i64)>,
+    level: Option<Level>,
+    /// Kept until it is known whether that was steady.
+    opening: Option<Opening>,
     rise: Option<i64>,
-    /// The last period, and whether it was believed.
-    last: Option<(Period, bool)>,
+    last: Option<Period>,
     uneven: u32,
     /// The edge that ended a steady level, until it is known what followed.
     left_steady: Option<i64>,
-    said: Option<(Option<f64>, f64)>,
+    said: Option<Duty>,
 }
 
 impl Pwm {
@@ -43,7 +74,7 @@ impl Pwm {
             tick,
             stops_late,
             level: None,
-            first: None,
+            opening: None,
             rise: None,
             last: None,
             uneven: 0,
@@ -52,117 +83,129 @@ impl Pwm {
         }
     }
 
-    fn say(&mut self, time: i64, hz: Option<f64>, percent: f64, queue: &mut Queue) {
-        if self.said.replace((hz, percent)) != Some((hz, percent)) {
+    fn say(&mut self, time: i64, duty: Duty, queue: &mut Queue) {
+        if self.said != Some(duty) {
+            self.said = Some(duty);
+            let Duty { hz, percent } = duty;
             queue.push(time, Change::Pwm { hz, percent });
         }
     }
 
+    fn opened_steady(&mut self, opening: Opening, queue: &mut Queue) {
+        self.say(opening.level.since, Duty::steady(opening.level), queue);
+        self.left_steady = Some(opening.until);
+    }
+
     fn believe(&mut self, period: Period, queue: &mut Queue) {
         // The level at which the capture began was steady if it outlasted a period.
-        if let Some((high, since, until)) = self
-            .first
-            .take()
-            .filter(|(_, since, until)| until - since > period.length)
+        if let Some(opening) = self.opening.take()
+            && opening.until - opening.level.since > period.length
         {
-            self.say(since, None, if high { 100.0 } else { 0.0 }, queue);
-            self.left_steady = Some(until);
+            self.opened_steady(opening, queue);
         }
-        let from = self.left_steady.take().unwrap_or(period.from);
-        self.say(
-            from,
-            Some(1e9 / period.length as f64),
-            period.high as f64 * 100.0 / period.length as f64,
-            queue,
-        );
+        let from = self.left_steady.take().unwrap_or(period.rise);
+        let duty = Duty {
+            hz: Some(1e9 / period.length as f64),
+            percent: period.high_time as f64 * 100.0 / period.length as f64,
+        };
+        self.say(from, duty, queue);
     }
 
     pub fn level(&mut self, now: i64, high: bool, queue: &mut Queue) {
-        let Some((was_high, since)) = self.level.replace((high, now)) else {
+        let Some(ended) = self.level.replace(Level { high, since: now }) else {
             return;
         };
-        if self.said.is_none() && self.first.is_none() {
-            self.first = Some((was_high, since, now));
+        if self.said.is_none() && self.opening.is_none() {
+            self.opening = Some(Opening {
+                level: ended,
+                until: now,
+            });
         }
-        if self.said.is_some_and(|(hz, _)| hz.is_none()) && self.left_steady.is_none() {
+        if self.said.is_some_and(|duty| duty.hz.is_none()) && self.left_steady.is_none() {
             self.left_steady = Some(now);
         }
-        if let Some(rise) = self.rise.filter(|rise| high && *rise < since) {
-            let period = Period {
-                from: rise,
-                length: now - rise,
-                high: since - rise,
-            };
-            let alike = self.last.filter(|(last, _)| {
-                (last.length - period.length).abs() as f64
-                    <= period.length as f64 * 0.02 + self.tick
-            });
-            self.uneven = if alike.is_some() || self.last.is_none() {
-                0
-            } else {
-                self.uneven.saturating_add(1)
-            };
-            // The latest may yet turn out to be the stub at a stop.
-            if let Some((last, _)) = self.last
-                && self.uneven >= UNEVEN
-            {
-                self.believe(last, queue);
-            }
-            if let Some((last, believed)) = alike {
-                if !believed {
+        if !high {
+            return;
+        }
+        if let Some(rise) = self.rise
+            && rise < ended.since
+        {
+            self.period_ends(now, rise, ended.since, queue);
+        }
+        self.rise = Some(now);
+    }
+
+    fn period_ends(&mut self, now: i64, rise: i64, fall: i64, queue: &mut Queue) {
+        let length = now - rise;
+        let tolerance = length as f64 * 0.02 + self.tick;
+        let is_even = self
+            .last
+            .is_some_and(|last| (last.length - length).abs() as f64 <= tolerance);
+        let period = Period {
+            rise,
+            length,
+            high_time: fall - rise,
+            is_even,
+        };
+        match self.last.replace(period) {
+            None => self.uneven = 0,
+            Some(last) if is_even => {
+                self.uneven = 0;
+                if !last.is_even {
                     self.believe(last, queue);
                 }
                 self.believe(period, queue);
             }
-            self.last = Some((period, alike.is_some()));
-        }
-        if high {
-            self.rise = Some(now);
+            Some(last) => {
+                self.uneven = self.uneven.saturating_add(1);
+                // The latest may yet turn out to be the stub at a stop.
+                if self.uneven >= UNEVEN {
+                    self.believe(last, queue);
+                }
+            }
         }
     }
 
     pub fn tick(&mut self, now: i64, queue: &mut Queue) {
         // Pulses too few or too uneven to measure still show that the input is not at rest.
         if let Some(time) = self.left_steady.take_if(|time| now - *time >= 3 * STEADY) {
-            self.say(time, None, 100.0, queue);
+            self.say(time, Duty::FULL, queue);
         }
-        if self.level.is_some_and(|(_, since)| now - since >= STEADY) {
-            self.settle(queue);
+        if let Some(level) = self.level
+            && now - level.since >= STEADY
+        {
+            self.settle(level, queue);
         }
     }
 
-    fn settle(&mut self, queue: &mut Queue) {
-        let Some((high, since)) = self.level else {
-            return;
+    fn settle(&mut self, level: Level, queue: &mut Queue) {
+        if let Some(opening) = self.opening.take() {
+            self.opened_steady(opening, queue);
+        }
+        if let Some(time) = self.left_steady.take()
+            && time < level.since
+        {
+            self.say(time, Duty::FULL, queue);
+        }
+        let from = match (self.rise, self.last) {
+            (Some(rise), Some(last)) if self.stops_late && !level.high => {
+                level.since.max(rise + last.length)
+            }
+            _ => level.since,
         };
-        if let Some((was_high, began, until)) = self.first.take() {
-            self.say(began, None, if was_high { 100.0 } else { 0.0 }, queue);
-            self.left_steady = Some(until);
-        }
-        if let Some(time) = self.left_steady.take().filter(|time| *time < since) {
-            self.say(time, None, 100.0, queue);
-        }
-        let missing = self
-            .rise
-            .zip(self.last)
-            .filter(|_| self.stops_late && !high)
-            .map(|(rise, (last, _))| rise + last.length);
-        self.say(
-            missing.unwrap_or(since).max(since),
-            None,
-            if high { 100.0 } else { 0.0 },
-            queue,
-        );
-        (self.rise, self.last) = (None, None);
+        self.say(from, Duty::steady(level), queue);
+        self.rise = None;
+        self.last = None;
     }
 
     /// At the end of the capture, a level is steady once it has outlasted two periods.
     pub fn finish(&mut self, end: i64, queue: &mut Queue) {
-        if self.level.is_some_and(|(_, since)| {
-            self.last
-                .is_none_or(|(last, _)| end - since > 2 * last.length)
-        }) {
-            self.settle(queue);
+        if let Some(level) = self.level
+            && self
+                .last
+                .is_none_or(|last| end - level.since > 2 * last.length)
+        {
+            self.settle(level, queue);
         }
     }
 }

@@ -10,8 +10,16 @@ use std::collections::{BTreeMap, BTreeSet};
 pub const HORIZON: i64 = 500_000_000;
 const MOST_HELD: usize = 100_000;
 
+/// Events are handed on by their time, then their rank, then their order of arrival.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Turn {
+    time: i64,
+    rank: i8,
+    count: u64,
+}
+
 pub struct Queue {
-    held: BTreeMap<(i64, i8, u64), Change>,
+    held: BTreeMap<Turn, Change>,
     count: u64,
     ordered: bool,
     known: BTreeSet<Signal>,
@@ -28,12 +36,13 @@ fn rank(change: &Change) -> i8 {
         _ => return 0,
     };
     // The transmitter's enable goes with video.
-    let place = if signal == Signal::TxEn {
+    let signal = if signal == Signal::TxEn {
         Signal::Video
     } else {
         signal
-    } as i8
-        + 1;
+    };
+    // What goes off comes first, in the reverse of the order in which it comes on.
+    let place = signal as i8 + 1;
     if high != signal.is_input() {
         place
     } else {
@@ -64,8 +73,12 @@ impl Queue {
             rank(&change)
         };
         self.count += 1;
-        self.held
-            .insert((time.max(self.released), rank, self.count), change);
+        let turn = Turn {
+            time: time.max(self.released),
+            rank,
+            count: self.count,
+        };
+        self.held.insert(turn, change);
         if self.held.len() > MOST_HELD {
             self.release(i64::MIN);
         }
@@ -77,11 +90,15 @@ impl Queue {
 
     /// Hands on everything up to `until`.
     pub fn release(&mut self, until: i64) {
-        while let (full, Some(first)) = (self.held.len() > MOST_HELD, self.held.first_entry()) {
-            if first.key().0 > until && !full {
+        loop {
+            let is_full = self.held.len() > MOST_HELD;
+            let Some(first) = self.held.first_entry() else {
+                return;
+            };
+            if first.key().time > until && !is_full {
                 return;
             }
-            self.released = first.key().0;
+            self.released = first.key().time;
             let event = Event {
                 at: Time::from_nanos(self.released),
                 change: first.remove(),

@@ -33,7 +33,8 @@ impl Window {
     #[inline]
     fn add(&mut self, volts: f64) {
         let volts = volts - self.first;
-        (self.lowest, self.highest) = (self.lowest.min(volts), self.highest.max(volts));
+        self.lowest = self.lowest.min(volts);
+        self.highest = self.highest.max(volts);
         self.largest_rise = self.largest_rise.max(volts - self.lowest);
         self.largest_fall = self.largest_fall.max(self.highest - volts);
         self.sum += volts;
@@ -90,7 +91,9 @@ impl Ripple {
 
     /// The supply is down, or still settling.
     pub fn pause(&mut self) {
-        (self.length, self.window, self.before) = (WINDOW, None, [0.0; 2]);
+        self.length = WINDOW;
+        self.window = None;
+        self.before = [0.0; 2];
     }
 
     /// `step` is that of the instrument's converter.
@@ -112,10 +115,8 @@ impl Ripple {
 
     /// A last, short window can still show a swing.
     pub fn finish(&mut self, end: i64, step: f64, queue: &mut Queue) {
-        if self
-            .window
-            .as_ref()
-            .is_some_and(|window| window.count >= FEWEST_SAMPLES)
+        if let Some(window) = &self.window
+            && window.count >= FEWEST_SAMPLES
         {
             self.report(end, step, queue);
         }

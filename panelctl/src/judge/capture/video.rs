@@ -30,10 +30,17 @@ pub struct Video {
     began: i64,
     /// Whether edges were passed over as too few.
     strays: bool,
-    /// The first rise of the window, the last, the count since, and the longest step.
-    window: Option<(i64, i64, u32, i64)>,
+    window: Option<Window>,
     /// The time between its rises, once they have shown themselves to be frames.
     pub frame: Option<f64>,
+}
+
+/// The rises from which one frame rate is measured.
+struct Window {
+    first: i64,
+    last: i64,
+    steps: u32,
+    longest_step: i64,
 }
 
 /// The channel was taken for a level, and toggles.
@@ -84,14 +91,9 @@ impl Video {
         queue: &mut Queue,
     ) -> Result<(), Toggles> {
         if !self.toggling {
-            self.run = if self
-                .last_edge
-                .replace(now)
-                .is_some_and(|last| now - last < SILENCE / 2)
-            {
-                self.run + 1
-            } else {
-                0
+            self.run = match self.last_edge.replace(now) {
+                Some(last) if now - last < SILENCE / 2 => self.run + 1,
+                _ => 0,
             };
             queue.level(now, Signal::Video, high);
             return if self.run >= TOGGLES {
@@ -107,7 +109,10 @@ impl Video {
         match self.last_edge.replace(now) {
             Some(last) if self.reports_pulses => self.pulse(last, now, !high, queue),
             Some(_) => {}
-            None => (self.began, self.before) = (now, None),
+            None => {
+                self.began = now;
+                self.before = None;
+            }
         }
         self.run = self.run.saturating_add(1);
         if self.run == PULSES {
@@ -118,10 +123,8 @@ impl Video {
             } else {
                 SILENCE / 10
             };
-            if let Some(start) = self
-                .unknown_since
-                .take()
-                .filter(|start| self.began - start >= soon)
+            if let Some(start) = self.unknown_since.take()
+                && self.began - start >= soon
             {
                 queue.level(start, Signal::Video, false);
             }
@@ -149,18 +152,27 @@ impl Video {
 
     /// Even rises at 20 to 500 Hz are frames; anything else is a DE, or one that was sampled too slowly.
     fn measure(&mut self, now: i64, queue: &mut Queue) {
-        let Some((first, last, count, longest)) = &mut self.window else {
-            return self.window = Some((now, now, 0, 0));
+        let Some(window) = &mut self.window else {
+            self.window = Some(Window {
+                first: now,
+                last: now,
+                steps: 0,
+                longest_step: 0,
+            });
+            return;
         };
-        (*longest, *last, *count) = ((*longest).max(now - *last), now, *count + 1);
-        if now - *first >= WINDOW {
-            let frame = (now - *first) as f64 / f64::from(*count);
-            if frame > SHORTEST_FRAME as f64 && (*longest as f64) < frame * 1.3 {
-                self.frame = Some(frame);
-                queue.push(now, Change::Refresh(1e9 / frame));
-            }
-            self.window = None;
+        window.longest_step = window.longest_step.max(now - window.last);
+        window.last = now;
+        window.steps += 1;
+        if now - window.first < WINDOW {
+            return;
         }
+        let frame = (now - window.first) as f64 / f64::from(window.steps);
+        if frame > SHORTEST_FRAME as f64 && (window.longest_step as f64) < frame * 1.3 {
+            self.frame = Some(frame);
+            queue.push(now, Change::Refresh(1e9 / frame));
+        }
+        self.window = None;
     }
 
     pub fn tick(&mut self, now: i64, queue: &mut Queue) {
@@ -183,18 +195,17 @@ impl Video {
     }
 
     pub fn note(&self) -> Option<String> {
-        let strays = if self.strays {
-            "; lone edges were passed over, so if it is a level, map it to VIDEO"
-        } else {
-            ""
-        };
-        let within = if self.frame.is_some() {
-            ", which places its start and end only within a frame"
-        } else {
-            ""
-        };
-        self.toggling
-            .then(|| format!("video is taken to run while its channel toggles{within}{strays}"))
+        if !self.toggling {
+            return None;
+        }
+        let mut note = String::from("video is taken to run while its channel toggles");
+        if self.frame.is_some() {
+            note += ", which places its start and end only within a frame";
+        }
+        if self.strays {
+            note += "; lone edges were passed over, so if it is a level, map it to VIDEO";
+        }
+        Some(note)
     }
 
     pub fn finish(&mut self, end: i64, queue: &mut Queue) {

@@ -45,31 +45,28 @@ struct FirstRow {
 
 /// A row of data, up to its last sample. It starts with a figure or a time; text among the samples counts as 0 here.
 fn figures(line: &str, delimiter: u8, cells: &mut Cells) -> Option<Vec<f64>> {
+    if is_comment(line.as_bytes()) {
+        return None;
+    }
     let fields = sheet::fields(line, delimiter);
-    let (first, rest) = fields
-        .split_first()
-        .filter(|_| !is_comment(line.as_bytes()))?;
-    let first = Cells::default()
-        .sample(first.as_bytes())
-        .ok()
-        .flatten()
-        .or_else(|| cells.stamp(first.as_bytes()).ok())?;
-    let sample = |cell: &String| {
-        Cells::default()
-            .sample(cell.as_bytes())
-            .ok()
-            .filter(|_| !cell.is_empty())
+    let (first, rest) = fields.split_first()?;
+    let sample = |cell: &String| Cells::default().sample(cell.as_bytes());
+    let first = match sample(first) {
+        Ok(Some(figure)) => figure,
+        _ => cells.stamp(first.as_bytes()).ok()?,
     };
-    let samples: Vec<Option<Option<f64>>> = rest.iter().map(sample).collect();
-    let count = samples
+    let is_alone = rest.is_empty() && (delimiter == b',' || !line.contains([',', ';', '\t']));
+    if is_alone {
+        return Some(vec![first]);
+    }
+    let last = rest
         .iter()
-        .rposition(Option::is_some)
-        .map_or(0, |last| last + 1);
-    let alone = rest.is_empty() && (!line.contains([',', ';', '\t']) || delimiter == b',');
-    let values = samples[..count]
-        .iter()
-        .map(|sample| sample.flatten().unwrap_or(0.0));
-    (count > 0 || alone).then(|| [first].into_iter().chain(values).collect())
+        .rposition(|cell| !cell.is_empty() && sample(cell).is_ok())?;
+    let mut row = vec![first];
+    for cell in &rest[..=last] {
+        row.push(sample(cell).unwrap_or(None).unwrap_or(0.0));
+    }
+    Some(row)
 }
 
 /// A line of columns that are set apart by spaces, with tabs in their place.
@@ -300,7 +297,8 @@ impl Header {
         let starts = [0]
             .into_iter()
             .chain((groups.width..).step_by(groups.width).take_while(repeats));
-        let (mut channels, mut time_columns) = (Vec::new(), Vec::new());
+        let mut channels = Vec::new();
+        let mut time_columns = Vec::new();
         for start in starts {
             let setting = |key: Option<&str>| settings.text(key?, start);
             let coding = match (Coding::of(setting(instrument.unit)), instrument.counts) {
@@ -343,9 +341,7 @@ impl Header {
             alternating,
         })
     }
-}
 
-impl Header {
     /// Whether the instrument gave the least and the most of each stretch of time, as peak detect does.
     pub fn is_envelope(&self) -> bool {
         self.alternating

@@ -70,13 +70,11 @@ impl Headings {
             .unwrap_or_default();
         let listed = listed(above);
         // NumPy writes its header as a comment.
-        let commented = above
-            .last()
-            .filter(|_| listed.is_none())
-            .and_then(|line| line.strip_prefix('#'));
-        let commented = commented
-            .map(|line| sheet::fields(line.trim_start(), delimiter))
-            .filter(|row| row.len() == width);
+        let commented = match above.last().and_then(|line| line.strip_prefix('#')) {
+            Some(line) if listed.is_none() => Some(sheet::fields(line.trim_start(), delimiter)),
+            _ => None,
+        };
+        let commented = commented.filter(|row| row.len() == width);
         let names = match (rows.next().or(commented), listed) {
             (Some(row), _)
                 if row.len() >= width
@@ -86,12 +84,8 @@ impl Headings {
             {
                 row
             }
-            (_, Some(names)) if (names.len()..=names.len() + 1).contains(&width) => (names.len()
-                < width)
-                .then(|| "time".into())
-                .into_iter()
-                .chain(names)
-                .collect(),
+            (_, Some(names)) if names.len() == width => names,
+            (_, Some(names)) if names.len() + 1 == width => [vec!["time".into()], names].concat(),
             // A channel may be called as a unit is: A, say.
             (Some(row), _) if row.len() >= width => row,
             (Some(row), _) => {

@@ -67,19 +67,16 @@ pub fn read(files: &[File<'_>], options: &Options<'_>, start: Start<'_>) -> Resu
             error
         }
     };
-    let (mut headers, mut layout) = (Vec::new(), Layout::default());
+    let mut headers = Vec::new();
+    let mut layout = Layout::default();
     for (index, file) in files.iter().enumerate() {
         let header = Header::read(&file.head, options).map_err(|error| blame(index, error))?;
         layout
             .channels
             .extend(channel_names(file.path, &header, several));
         if let Some(period) = header.pace.period {
-            layout.period = Some(
-                layout
-                    .period
-                    .unwrap_or(0.0)
-                    .max(period + header.pace.rounding),
-            );
+            let coarsest = layout.period.unwrap_or(0.0);
+            layout.period = Some(coarsest.max(period + header.pace.rounding));
         }
         layout.rounded |= header.pace.rounding > 0.0;
         layout.tick = layout.tick.max(header.pace.tick);
@@ -87,9 +84,11 @@ pub fn read(files: &[File<'_>], options: &Options<'_>, start: Start<'_>) -> Resu
     }
     let mut decoder = start(layout)?;
 
-    let (mut sources, mut numbers) = (Vec::<Source>::new(), 0..);
+    let mut sources = Vec::new();
+    let mut first = 0;
     for (index, header) in headers.into_iter().enumerate() {
-        let own = numbers.by_ref().take(header.channels.len());
+        let own = first..first + header.channels.len();
+        first = own.end;
         let used: Vec<Option<usize>> = own
             .map(|number| decoder.uses(number).then_some(number))
             .collect();
@@ -99,11 +98,8 @@ pub fn read(files: &[File<'_>], options: &Options<'_>, start: Start<'_>) -> Resu
         sources.push(source.map_err(|error| blame(index, error))?);
     }
     merge(&mut sources, &mut decoder, &blame)?;
-    if let Some(resolution) = sources
-        .iter()
-        .filter_map(Source::resolution)
-        .reduce(f64::max)
-    {
+    let resolutions = sources.iter().filter_map(Source::resolution);
+    if let Some(resolution) = resolutions.reduce(f64::max) {
         decoder.resolves_only(resolution);
     }
     Ok(decoder)

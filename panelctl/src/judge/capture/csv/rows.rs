@@ -9,6 +9,9 @@ use crate::judge::capture::lines::Lines;
 use crate::judge::sheet::{self, Figures};
 use panel_drv::{Error, Result};
 
+/// DOS's mark, which some instruments still write.
+const END_OF_FILE: u8 = 0x1A;
+
 /// The values that one row brings, each with its channel.
 #[derive(Clone, Default)]
 pub struct Row {
@@ -134,7 +137,8 @@ impl Rows {
             }
         }
         // Rows that were passed over at the end still show how long the capture is.
-        let passed_over = std::mem::replace(&mut parser.given, parser.count) < parser.count;
+        let passed_over = parser.given < parser.count;
+        parser.given = parser.count;
         row.time = parser.time_of_row();
         Ok(passed_over)
     }
@@ -175,11 +179,9 @@ impl Parser {
                 return Ok(Told::Row);
             }
         }
-        if is_comment(line)
-            || line
-                .iter()
-                .all(|byte| *byte == delimiter || matches!(byte, b' ' | b'"' | 0x1A))
-        {
+        let is_filler =
+            |byte: &u8| *byte == delimiter || matches!(*byte, b' ' | b'"' | END_OF_FILE);
+        if is_comment(line) || line.iter().all(is_filler) {
             return Ok(Told::Nothing);
         }
         self.previous.clear();
@@ -217,11 +219,8 @@ impl Parser {
         for (index, column) in self.columns.iter().enumerate() {
             match (column, fields.next()) {
                 (Column::Unused, cell) if index >= width => {
-                    if cell.is_some_and(|cell| {
-                        Figures::default()
-                            .read(&String::from_utf8_lossy(cell))
-                            .is_ok()
-                    }) {
+                    let text = String::from_utf8_lossy(cell.unwrap_or_default());
+                    if Figures::default().read(&text).is_ok() {
                         return surplus();
                     }
                 }
@@ -245,12 +244,14 @@ impl Parser {
                 }
                 // With no sample, the last value stands.
                 (Column::Channel(channel, scale), Some(cell)) => {
-                    row.values
-                        .extend(cells.sample(cell)?.map(|value| (*channel, value * scale)));
+                    if let Some(value) = cells.sample(cell)? {
+                        row.values.push((*channel, value * scale));
+                    }
                 }
                 (Column::Partner(channel, scale), Some(cell)) => {
-                    row.partners
-                        .extend(cells.sample(cell)?.map(|value| (*channel, value * scale)));
+                    if let Some(value) = cells.sample(cell)? {
+                        row.partners.push((*channel, value * scale));
+                    }
                 }
                 (Column::Pod(bits), Some(cell)) => {
                     let Some(word) = cells.sample(cell)? else {
@@ -261,10 +262,10 @@ impl Parser {
                             "`{word}` is not the bits of a logic pod"
                         )));
                     }
-                    row.values.extend(
-                        bits.iter()
-                            .map(|(channel, bit)| (*channel, f64::from(word as u32 >> bit & 1))),
-                    );
+                    for (channel, bit) in bits {
+                        let level = word as u32 >> bit & 1;
+                        row.values.push((*channel, level.into()));
+                    }
                 }
             }
         }

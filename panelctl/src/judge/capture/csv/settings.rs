@@ -14,9 +14,10 @@ pub struct Settings {
 
 /// The key and the value in a comment such as `; Samplerate: 1 MHz`.
 pub fn comment(line: &str) -> Option<(String, &str)> {
-    let (key, value) = line
-        .split_once(':')
-        .filter(|_| is_comment(line.as_bytes()))?;
+    if !is_comment(line.as_bytes()) {
+        return None;
+    }
+    let (key, value) = line.split_once(':')?;
     Some((plain(key), value.trim_matches(['"', ',', ';', '\t', ' '])))
 }
 
@@ -35,12 +36,9 @@ fn entries(place: Place, lines: &[&str], delimiter: u8) -> Vec<(String, Vec<Stri
         Place::UnderHeadings => {
             let filled: Vec<&Vec<String>> = rows.iter().filter(|row| !row.is_empty()).collect();
             if let [.., headings, units] = filled[..] {
-                entries.extend(
-                    headings
-                        .iter()
-                        .zip(units)
-                        .map(|(key, value)| (plain(key), vec![value.clone()])),
-                );
+                for (key, value) in headings.iter().zip(units) {
+                    entries.push((plain(key), vec![value.clone()]));
+                }
             }
         }
         Place::InHeadings => {
@@ -142,12 +140,11 @@ impl Settings {
     }
 
     pub fn refuse_segments(&self) -> Result<()> {
-        match self
-            .instrument
-            .segments
-            .and_then(|key| self.figure(key, 0).ok())
-        {
-            Some(count) if count > 1.0 => Err(Error::invalid(format!(
+        let Some(key) = self.instrument.segments else {
+            return Ok(());
+        };
+        match self.figure(key, 0) {
+            Ok(count) if count > 1.0 => Err(Error::invalid(format!(
                 "it holds {count} segments, with unseen time between them; capture with sequence mode off"
             ))),
             _ => Ok(()),

@@ -45,9 +45,10 @@ impl Rounding {
         let Some(last) = self.last.replace(time) else {
             return;
         };
-        if std::mem::replace(&mut self.repeated, time == last) {
+        if self.repeated {
             self.coarsest = self.coarsest.max(time - last);
         }
+        self.repeated = time == last;
     }
 }
 
@@ -89,20 +90,19 @@ impl Source {
     /// How closely the times that were read place a sample, in nanoseconds, if they turned out to be rounded.
     pub fn resolution(&self) -> Option<f64> {
         let coarsest = self.rounding.coarsest;
-        self.period
-            .filter(|_| coarsest > 0.0)
-            .map(|period| period + coarsest)
+        let period = self.period?;
+        (coarsest > 0.0).then_some(period + coarsest)
     }
 
     /// Moves `row` on. At the end of the file it keeps its time.
     #[inline]
     pub fn advance(&mut self) -> Result<()> {
         let time = self.row.time;
-        self.ended = !if self.envelope.is_some() {
-            self.next_extreme()?
-        } else {
-            self.next_row()?
+        let more = match self.envelope {
+            Some(_) => self.next_extreme()?,
+            None => self.next_row()?,
         };
+        self.ended = !more;
         if self.ended {
             self.row.time = time;
         }

@@ -116,24 +116,22 @@ impl Clues<'_> {
     /// With its comments left out, sigrok's `Time` has no known unit. It shows itself by starting at one whole step.
     fn sigrok_step(&self, column: usize) -> Option<f64> {
         let bare = self.settings.rate().is_none() && self.headings.units.is_empty();
-        let step = Pace::of(self.rows, column, 1.0)
-            .period
-            .filter(|_| bare && self.headings.names[column] == "Time")?;
+        if !bare || self.headings.names[column] != "Time" {
+            return None;
+        }
+        let step = Pace::of(self.rows, column, 1.0).period?;
         (step >= 1.0 && step == self.rows[0][column]).then_some(step)
     }
 
     fn counting(&self, column: usize, step: f64, rate: Option<f64>) -> Result<Times> {
         let advice = "give --sample-rate, or head it with its unit, as in `time (ms)`";
-        let refusal = || {
-            Error::invalid(format!(
-                "`{}` seems to count samples; {advice}",
-                self.headings.names[column]
-            ))
+        let Some(rate) = rate else {
+            let name = &self.headings.names[column];
+            return Err(Error::invalid(format!(
+                "`{name}` seems to count samples; {advice}"
+            )));
         };
-        Ok(Times::counted(
-            column,
-            1e9 / rate.ok_or_else(refusal)? / step,
-        ))
+        Ok(Times::counted(column, 1e9 / rate / step))
     }
 
     fn in_its_unit(&self, column: usize) -> Result<Times> {
@@ -151,8 +149,8 @@ impl Clues<'_> {
         let steps = || self.rows.windows(2).map(|pair| pair[1][0] - pair[0][0]);
         let grows =
             steps().all(|step| step >= 0.0) && steps().filter(|step| *step > 0.0).count() >= 3;
-        let name = self.headings.split(0);
-        grows && self.width > 1 && name.1.is_none() && !channels::is_wanted(name.0, self.options)
+        let (name, unit) = self.headings.split(0);
+        grows && self.width > 1 && unit.is_none() && !channels::is_wanted(name, self.options)
     }
 
     /// A column with a heading that we do not know is believed only if it agrees with the sample rate.
@@ -190,17 +188,21 @@ impl Clues<'_> {
 }
 
 fn time_unit((name, unit): (&str, Option<&str>), sigrok_rate: Option<f64>) -> Result<f64> {
-    match (unit, sigrok_rate) {
-        (Some(unit), _) => nanoseconds_in(unit)
-            .ok_or_else(|| Error::invalid(format!("the time is in `{unit}`; use s, ms, us or ns"))),
-        // sigrok counts in the largest of s, ms, us and ns that a sample fills.
-        (None, Some(rate)) if nanoseconds_in(name).is_none() => Ok(1e9
-            / [1.0, 1e3, 1e6, 1e9]
-                .into_iter()
-                .find(|scale| *scale >= rate)
-                .unwrap_or(1e12)),
-        (None, _) => Ok(nanoseconds_in(name).unwrap_or(1e9)),
+    if let Some(unit) = unit {
+        let unknown = || Error::invalid(format!("the time is in `{unit}`; use s, ms, us or ns"));
+        return nanoseconds_in(unit).ok_or_else(unknown);
     }
+    if let Some(nanoseconds) = nanoseconds_in(name) {
+        return Ok(nanoseconds);
+    }
+    // sigrok counts in the largest of s, ms, us, ns and ps that a sample fills.
+    Ok(match sigrok_rate {
+        None | Some(..=1.0) => 1e9,
+        Some(..=1e3) => 1e6,
+        Some(..=1e6) => 1e3,
+        Some(..=1e9) => 1.0,
+        Some(_) => 1e-3,
+    })
 }
 
 /// What its times must be multiplied by. libsigrok 0.5 rounds the period down to a whole unit, and adds that up from

@@ -4,44 +4,38 @@ use std::io::{self, Read};
 
 /// Drops a title above the header, joins up names with spaces, and leaves two kinds of variable and one of scope.
 pub fn plain_header(header: &str) -> String {
-    let command = |text: &str| {
-        let words: Vec<&str> = text.split_whitespace().collect();
-        let joined = |name: &[&str]| name.join("_").replace(['[', ']'], "");
-        match words[..] {
-            ["$var", kind, size, code, ref name @ ..] => {
-                let kind = if kind.contains("real") {
-                    "real"
-                } else {
-                    "wire"
-                };
-                format!("$var {kind} {size} {code} {} ", joined(name))
-            }
-            ["$scope", _, ref name @ ..] => {
-                format!(
-                    "$scope module {} ",
-                    if name.is_empty() {
-                        "_".into()
-                    } else {
-                        joined(name)
-                    }
-                )
-            }
-            // GTKWave's attributes.
-            ["$attrbegin" | "$attrend", ..] => "$comment ".into(),
-            _ => return text.to_string(),
+    // An error names a line, so the lines keep their numbers.
+    let line_ends = |text: &str| "\n".repeat(text.matches('\n').count());
+    let (title, body) = header.split_at(header.find('$').unwrap_or(0));
+    let mut commands = Vec::new();
+    for command in body.split("$end") {
+        commands.push(match rewritten(command) {
+            Some(plain) => plain + &line_ends(command),
+            None => command.to_string(),
+        });
+    }
+    line_ends(title) + &commands.join("$end ")
+}
+
+/// A command on one line, if it is of a kind that needs rewriting.
+fn rewritten(command: &str) -> Option<String> {
+    let words: Vec<&str> = command.split_whitespace().collect();
+    let joined = |name: &[&str]| name.join("_").replace(['[', ']'], "");
+    match words[..] {
+        ["$var", kind, size, code, ref name @ ..] => {
+            let kind = if kind.contains("real") {
+                "real"
+            } else {
+                "wire"
+            };
+            Some(format!("$var {kind} {size} {code} {} ", joined(name)))
         }
-        // An error names a line, so the lines keep their numbers.
-        .chars()
-        .chain(text.matches('\n').map(|_| '\n'))
-        .collect()
-    };
-    let (title, commands) = header.split_at(header.find('$').unwrap_or(0));
-    title.matches('\n').collect::<String>()
-        + &commands
-            .split("$end")
-            .map(command)
-            .collect::<Vec<_>>()
-            .join("$end ")
+        ["$scope", _] => Some("$scope module _ ".into()),
+        ["$scope", _, ref name @ ..] => Some(format!("$scope module {} ", joined(name))),
+        // GTKWave's attributes.
+        ["$attrbegin" | "$attrend", ..] => Some("$comment ".into()),
+        _ => None,
+    }
 }
 
 /// Where a byte stands in a value change.
