@@ -1,85 +1,60 @@
 //! The blank sheet: a row for each measurement that the panel's optical table needs.
 
-use super::measurements::{Eye, Shown};
+use super::shown::{CENTRE, Eye, Lit, Shown, contrast_points};
 use crate::judge::sheet;
 use panel_drv::Profile;
 
 pub fn blank_sheet(profile: &Profile) -> String {
-    let (optics, full) = (&profile.optics, profile.link.depths[0].full());
-    let mut rows = vec![
-        [
-            "pattern",
-            "point",
-            "eye",
-            "luminance (cd/m2)",
-            "x",
-            "y",
-            "measure",
-        ]
-        .map(String::from)
-        .to_vec(),
+    let optics = &profile.optics;
+    let full = profile.link.depths[0].full();
+    let headings = [
+        "pattern",
+        "point",
+        "eye",
+        "luminance (cd/m2)",
+        "x",
+        "y",
+        "measure",
     ];
+    let mut rows = vec![headings.map(String::from).to_vec()];
     let mut add = |shown: Shown, point: u8, eye: Option<Eye>, what: &str| {
+        let pattern = shown.pattern(full).to_string();
         let eye = eye.map(|eye| eye.to_string()).unwrap_or_default();
-        rows.push(
-            [
-                &shown.pattern(full).to_string(),
-                &point.to_string(),
-                &eye,
-                "",
-                "",
-                "",
-                what,
-            ]
-            .map(String::from)
-            .to_vec(),
-        );
+        let cells = [&pattern, &point.to_string(), &eye, "", "", "", what];
+        rows.push(cells.map(String::from).to_vec());
     };
     let points = optics.uniformity.points;
-    add(Shown::Grey(full), 1, None, "luminance x y");
+    add(Shown::Grey(full), CENTRE, None, "luminance x y");
     for point in 2..=points {
-        add(
-            Shown::Grey(full),
-            point,
-            None,
-            &format!("luminance at P{point} of pattern points{points}"),
-        );
+        let what = format!("luminance at P{point} of pattern points{points}");
+        add(Shown::Grey(full), point, None, &what);
     }
-    let black_points = if optics.contrast_best_of_points {
-        points
-    } else {
-        1
-    };
-    for point in 1..=black_points {
+    for point in contrast_points(profile) {
         add(Shown::Grey(0), point, None, "luminance");
     }
+    // The datasheet's grey scale may be of another depth than the panel's usual one.
     let top = optics.grey_scale.last().map_or(1, |last| u32::from(last.0));
-    for (level, _) in optics
-        .grey_scale
-        .iter()
-        .filter(|(level, _)| (1..top).contains(&u32::from(*level)))
-    {
-        add(
-            Shown::Grey(((u32::from(*level) * u32::from(full) + top / 2) / top) as u16),
-            1,
-            None,
-            "luminance",
-        );
+    for (level, _) in &optics.grey_scale {
+        let level = u32::from(*level);
+        if (1..top).contains(&level) {
+            let scaled = (level * u32::from(full) + top / 2) / top;
+            add(Shown::Grey(scaled as u16), CENTRE, None, "luminance");
+        }
     }
     for colour in [Shown::Red, Shown::Green, Shown::Blue] {
-        add(colour, 1, None, "x y");
+        add(colour, CENTRE, None, "x y");
     }
-    if optics.luminance_3d.is_none() {
-        return sheet::write(rows);
-    }
-    for eye in [Eye::Left, Eye::Right] {
-        for eyes in [[true, true], [true, false], [false, true], [false, false]] {
-            add(
-                Shown::Lines(eyes),
-                1,
-                Some(eye),
-                "luminance through that glass",
-            );
+    if optics.luminance_3d.is_some() {
+        for eye in [Eye::Left, Eye::Right] {
+            for lit in [
+                Lit::Both,
+                Lit::Only(Eye::Left),
+                Lit::Only(Eye::Right),
+                Lit::Neither,
+            ] {
+                let what = "luminance through that glass";
+                add(Shown::Lines(lit), CENTRE, Some(eye), what);
+            }
         }
     }
     sheet::write(rows)

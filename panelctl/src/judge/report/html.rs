@@ -1,84 +1,29 @@
 //! The report as one web page that loads nothing and runs nothing.
 
-use super::{Report, escape, pictures};
+use super::{Report, escape, pictures, table};
 
 pub fn render(report: &Report) -> String {
-    let wrap = |tag: &str, items: &[String]| {
-        items
-            .iter()
-            .map(|item| format!("<{tag}>{}</{tag}>", escape(item)))
-            .collect::<String>()
-    };
-    let section = |title: &str, tag: &str, body: String| {
-        if body.is_empty() {
-            body
-        } else {
-            format!("<h2>{title}</h2>\n<{tag} class=\"wide\">{body}</{tag}>\n")
-        }
-    };
-    let (cells, violations) = (report.cells(), report.violations());
-    let rows: String = report
-        .shown()
-        .into_iter()
-        .zip(&cells[1..])
-        .map(|(row, cells)| format!("<tr class=\"{}\">{}</tr>\n", row.verdict, wrap("td", cells)))
+    let remarks = report.remarks(report.readings());
+    let pictures: String = report
+        .pictures
+        .iter()
+        .map(|it| pictures::figure(it))
         .collect();
-    let breaches = (1..).zip(&violations).map(|(number, it)| {
-        format!(
-            "<li id=\"violation-{number}\">{}</li>\n",
-            escape(&report.describe(it))
-        )
-    });
-    let about = [
-        Some(format!("Judged from {}", report.source)),
-        report.lot.as_ref().map(ToString::to_string),
-        report
-            .error
-            .as_ref()
-            .map(|it| format!("The run did not finish: {it}")),
-    ];
-    let class = if report.verdict == "pass" && !report.waivers.is_empty() {
-        "waived"
-    } else {
-        report.verdict
-    };
     let body = [
-        wrap("p", &about.into_iter().flatten().collect::<Vec<_>>()),
-        format!(
-            "<p id=\"verdict\" class=\"{class}\">{}</p>\n",
-            escape(&report.summary())
-        ),
+        about(report),
+        verdict(report),
         section(
             "Timing diagram",
             "div",
-            report.diagram().unwrap_or_default(),
+            &report.diagram().unwrap_or_default(),
         ),
-        section("Violations", "ol", breaches.collect::<String>())
-            .replace("<ol class=\"wide\">", "<ol>"),
-        section(
-            "Rules",
-            "div",
-            format!(
-                "<table>\n<tr>{}</tr>\n{rows}</table>",
-                wrap("th", &cells[0])
-            ),
-        ),
-        section(
-            "Notes",
-            "div",
-            wrap("p", &report.remarks(report.readings())),
-        ),
-        section(
-            "Pictures",
-            "section",
-            report
-                .pictures
-                .iter()
-                .map(|path| pictures::figure(path))
-                .collect(),
-        ),
+        violations(report),
+        section("Rules", "div", &rules(report)),
+        section("Notes", "div", &each_in("p", &remarks)),
+        section("Pictures", "section", &pictures),
     ];
-    let (title, style) = (escape(&report.title()), include_str!("report.css"));
+    let title = escape(&report.title());
+    let style = include_str!("report.css");
     format!(
         "<!doctype html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
@@ -86,4 +31,62 @@ pub fn render(report: &Report) -> String {
          <title>{title}</title>\n<style>\n{style}</style>\n</head>\n<body>\n<h1>{title}</h1>\n{}</body>\n</html>\n",
         body.concat()
     )
+}
+
+fn each_in(tag: &str, texts: &[String]) -> String {
+    texts
+        .iter()
+        .map(|text| format!("<{tag}>{}</{tag}>", escape(text)))
+        .collect()
+}
+
+/// Nothing, if there is no body.
+fn section(title: &str, tag: &str, body: &str) -> String {
+    if body.is_empty() {
+        return String::new();
+    }
+    format!("<h2>{title}</h2>\n<{tag} class=\"wide\">{body}</{tag}>\n")
+}
+
+fn about(report: &Report) -> String {
+    let mut lines = vec![format!("Judged from {}", report.source)];
+    if let Some(lot) = &report.lot {
+        lines.push(lot.to_string());
+    }
+    if let Some(error) = &report.error {
+        lines.push(format!("The run did not finish: {error}"));
+    }
+    each_in("p", &lines)
+}
+
+fn verdict(report: &Report) -> String {
+    let class = if report.passes_with_waivers() {
+        "waived"
+    } else {
+        report.verdict.into()
+    };
+    let summary = escape(&report.summary());
+    format!("<p id=\"verdict\" class=\"{class}\">{summary}</p>\n")
+}
+
+fn violations(report: &Report) -> String {
+    let mut items = String::new();
+    for (number, (at, message)) in (1..).zip(report.violations()) {
+        let text = escape(&report.describe(at, &message));
+        items += &format!("<li id=\"violation-{number}\">{text}</li>\n");
+    }
+    if items.is_empty() {
+        return items;
+    }
+    format!("<h2>Violations</h2>\n<ol>{items}</ol>\n")
+}
+
+fn rules(report: &Report) -> String {
+    let cells = table::cells(&report.rules);
+    let mut rows = format!("<tr>{}</tr>\n", each_in("th", &cells[0]));
+    for (row, cells) in table::in_order(&report.rules).iter().zip(&cells[1..]) {
+        let cells = each_in("td", cells);
+        rows += &format!("<tr class=\"{}\">{cells}</tr>\n", row.verdict);
+    }
+    format!("<table>\n{rows}</table>")
 }

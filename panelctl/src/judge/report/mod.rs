@@ -7,6 +7,7 @@ mod lot;
 mod outputs;
 mod pictures;
 mod scene;
+mod table;
 mod text;
 mod timeline;
 mod vcd;
@@ -17,7 +18,7 @@ pub use vcd::{I2C_VARIABLE, REFRESH_VARIABLE, VcdWriter};
 
 use crate::output::figure;
 use panel_drv::check::{Row, Verdict};
-use panel_drv::{Error, Plan};
+use panel_drv::{Error, Plan, Time};
 use serde::Serialize;
 use std::path::PathBuf;
 
@@ -33,6 +34,28 @@ pub struct Figure {
     pub ratio: f64,
 }
 
+/// The verdict on a whole run.
+#[derive(Clone, Copy, Default, PartialEq, Serialize)]
+#[serde(into = "&str")]
+enum Outcome {
+    Pass,
+    Fail,
+    Error,
+    #[default]
+    NotChecked,
+}
+
+impl From<Outcome> for &str {
+    fn from(outcome: Outcome) -> Self {
+        match outcome {
+            Outcome::Pass => "pass",
+            Outcome::Fail => "fail",
+            Outcome::Error => "error",
+            Outcome::NotChecked => "not-checked",
+        }
+    }
+}
+
 #[derive(Default, Serialize)]
 pub struct Report {
     version: u32,
@@ -41,8 +64,7 @@ pub struct Report {
     /// What was judged.
     pub source: String,
     lot: Option<lot::Lot>,
-    /// `pass`, `fail`, `error` or `not-checked`.
-    verdict: &'static str,
+    verdict: Outcome,
     /// What kept the run from finishing.
     pub error: Option<Error>,
     /// Whether a rule that was waived or not checked counts against the verdict.
@@ -69,27 +91,39 @@ pub struct Report {
 impl Report {
     /// Notes what the board file waives, and what it leaves to be assumed.
     pub fn rests_on(&mut self, plan: &Plan) {
-        (self.waivers, self.assumed) = (plan.waivers(), plan.assumed());
+        self.waivers = plan.waivers();
+        self.assumed = plan.assumed();
     }
 
     /// Gives the verdict. `error` must be set by now.
     pub fn judge(&mut self, rules: Vec<Row>, timeline: Option<Timeline>) {
         let count = |verdict| rules.iter().filter(|row| row.verdict == verdict).count();
-        [self.passed, self.failed, self.not_checked, self.waived] = [
-            Verdict::Pass,
-            Verdict::Fail,
-            Verdict::NotChecked,
-            Verdict::Waived,
-        ]
-        .map(count);
-        (self.rules, self.timeline) = (rules, timeline);
-        self.verdict = match () {
-            () if self.failed > 0 => "fail",
-            () if self.error.is_some() => "error",
-            () if self.passed + self.waived == 0 => "not-checked",
-            () if self.rules.iter().any(|row| self.fails_strictly(row)) => "fail",
-            () => "pass",
+        self.passed = count(Verdict::Pass);
+        self.failed = count(Verdict::Fail);
+        self.not_checked = count(Verdict::NotChecked);
+        self.waived = count(Verdict::Waived);
+        self.rules = rules;
+        self.timeline = timeline;
+        self.verdict = if self.failed > 0 {
+            Outcome::Fail
+        } else if self.error.is_some() {
+            Outcome::Error
+        } else if self.passed + self.waived == 0 {
+            Outcome::NotChecked
+        } else if self.strict_failures() > 0 {
+            Outcome::Fail
+        } else {
+            Outcome::Pass
         };
+    }
+
+    fn passes_with_waivers(&self) -> bool {
+        self.verdict == Outcome::Pass && !self.waivers.is_empty()
+    }
+
+    fn strict_failures(&self) -> usize {
+        let failures = self.rules.iter().filter(|row| self.fails_strictly(row));
+        failures.count()
     }
 
     /// Whether --strict turns this rule into a failure. It asks for no limit that the command could never judge.
@@ -112,8 +146,8 @@ impl Report {
     }
 
     fn summary(&self) -> String {
-        let mut summary = self.verdict.to_uppercase();
-        if self.verdict == "pass" && !self.waivers.is_empty() {
+        let mut summary = <&str>::from(self.verdict).to_uppercase();
+        if self.passes_with_waivers() {
             summary += " WITH WAIVERS";
         }
         summary += &format!(": {} held, {} broken, ", self.passed, self.failed);
@@ -121,7 +155,7 @@ impl Report {
             summary += &format!("{} waived, ", self.waived);
         }
         summary += &format!("{} not checked", self.not_checked);
-        if self.rules.iter().any(|row| self.fails_strictly(row)) {
+        if self.strict_failures() > 0 {
             summary += ", which --strict does not allow";
         }
         summary
@@ -129,25 +163,24 @@ impl Report {
 
     /// The text of each reading that a verdict rests on.
     fn readings(&self) -> Vec<String> {
-        let judged = self
-            .rules
-            .iter()
-            .filter(|row| row.verdict != Verdict::NotChecked);
-        judged
-            .filter_map(|row| {
-                Some(format!(
-                    "* {} rests on a reading: {}",
-                    row.label,
-                    row.reading.as_ref()?
-                ))
-            })
-            .collect()
+        let mut lines = Vec::new();
+        for row in &self.rules {
+            if let Some(reading) = &row.reading
+                && row.verdict != Verdict::NotChecked
+            {
+                lines.push(format!("* {} rests on a reading: {reading}", row.label));
+            }
+        }
+        lines
     }
 
     /// The same in one line, for a terminal.
     fn readings_in_short(&self) -> Vec<String> {
-        let is_marked = self.rules.iter().any(|row| row.reading.is_some());
-        Vec::from_iter(is_marked.then(|| "* rests on our reading of the datasheet; `panelctl info` and the HTML report have the text".into()))
+        if self.rules.iter().all(|row| row.reading.is_none()) {
+            return Vec::new();
+        }
+        let line = "* rests on our reading of the datasheet; `panelctl info` and the HTML report have the text";
+        vec![line.into()]
     }
 
     /// What stands under the table: figures, `readings`, waivers, assumptions and notes.
@@ -173,108 +206,29 @@ impl Report {
     }
 
     /// Every breach that was kept, in the order of time, with the rule's name in front.
-    fn violations(&self) -> Vec<(panel_drv::Time, String)> {
-        let named = |row: &'_ Row| {
+    fn violations(&self) -> Vec<(Time, String)> {
+        let mut all = Vec::new();
+        for row in &self.rules {
             let name = if row.symbol.is_empty() {
-                row.id.clone()
+                &row.id
             } else {
-                row.symbol.clone()
+                &row.symbol
             };
-            row.violations
-                .iter()
-                .map(|it| (it.at, format!("{name}: {}", it.message)))
-                .collect::<Vec<_>>()
-        };
-        let mut all: Vec<_> = self.rules.iter().flat_map(named).collect();
+            for violation in &row.violations {
+                all.push((violation.at, format!("{name}: {}", violation.message)));
+            }
+        }
         all.sort_by_key(|(at, _)| *at);
         all
     }
 
     /// A breach, with its time where there is a time line.
-    fn describe(&self, (at, message): &(panel_drv::Time, String)) -> String {
+    fn describe(&self, at: Time, message: &str) -> String {
         if self.timeline.is_some() {
             format!("at {:.6} s, {message}", at.as_nanos() as f64 / 1e9)
         } else {
-            message.clone()
+            message.into()
         }
-    }
-
-    /// The rules in the order of a table for people: those that were judged come first.
-    fn shown(&self) -> Vec<&Row> {
-        let mut rows: Vec<&Row> = self.rules.iter().collect();
-        rows.sort_by_key(|row| row.verdict == Verdict::NotChecked);
-        rows
-    }
-
-    /// The table as text, headings first. The spread is shown where some interval came up more than once.
-    fn cells(&self) -> Vec<Vec<String>> {
-        let repeated = self.rules.iter().any(|row| {
-            matches!(row.id.as_str(), "dark_to_video_off" | "off_time") && row.count > 1
-        });
-        let row_of = |row: &Row| {
-            let amount = |value: Option<f64>| {
-                value.map_or("-".into(), |value| {
-                    format!("{} {}", figure(value), row.unit).trim().to_string()
-                })
-            };
-            // The datasheet's figure stands in the table, whatever a board file has made of it.
-            let limits = row.waived.unwrap_or(row.limits);
-            let limit = if limits.min.or(limits.max).is_some() {
-                format!("{limits} {}", row.unit)
-            } else {
-                "-".into()
-            };
-            let margin = match (row.waived, row.min, row.max) {
-                (Some(printed), Some(min), Some(max)) => {
-                    Some(printed.margin(min).min(printed.margin(max)))
-                }
-                _ => row.margin,
-            };
-            let spread = [
-                row.count.to_string(),
-                amount(row.min),
-                amount(row.median),
-                amount(row.max),
-            ];
-            let label = format!(
-                "{}{}",
-                row.label,
-                if row.reading.is_some() { " *" } else { "" }
-            );
-            let mut cells = vec![
-                row.symbol.clone(),
-                label,
-                limit,
-                amount(row.measured),
-                amount(margin),
-            ];
-            if repeated {
-                cells.extend(spread);
-            }
-            cells.push(verdict(row));
-            cells
-        };
-        let mut headings = vec!["Symbol", "Rule", "Limit", "Measured", "Margin"];
-        if repeated {
-            headings.extend(["Count", "Min", "Median", "Max"]);
-        }
-        headings.push("Verdict");
-        let mut table = vec![headings.into_iter().map(String::from).collect()];
-        table.extend(self.shown().into_iter().map(row_of));
-        table
-    }
-}
-
-/// A rule's verdict in words.
-fn verdict(row: &Row) -> String {
-    let plain = match &row.reason {
-        Some(reason) => format!("not checked: {reason}"),
-        None => row.verdict.name().to_uppercase(),
-    };
-    match row.verdict {
-        _ if row.waived.is_none() => plain,
-        Verdict::Waived => format!("{plain} to {} {}", row.limits, row.unit),
-        _ => format!("{plain}; waived to {} {}", row.limits, row.unit),
     }
 }
 

@@ -1,6 +1,6 @@
 //! The flags that ask for a report's forms, and the writing of them.
 
-use super::{Report, html, junit, lot, text};
+use super::{Outcome, Report, html, junit, lot, text};
 use crate::output;
 use panel_drv::{Error, Profile, Result};
 use std::path::{Path, PathBuf};
@@ -71,21 +71,21 @@ impl Outputs {
             ("report.html", html::render),
             ("report.csv", text::csv),
         ];
-        let standard = folder
-            .into_iter()
-            .flat_map(|folder| standard.map(|(name, form)| (folder.join(name), form)));
         let asked: [(&Option<PathBuf>, Form); 3] = [
             (&self.junit, junit::render),
             (&self.html, html::render),
             (&self.csv, text::csv),
         ];
-        standard
-            .chain(
-                asked
-                    .into_iter()
-                    .filter_map(|(path, form)| Some((path.clone()?, form))),
-            )
-            .collect()
+        let mut files = Vec::new();
+        if let Some(folder) = folder {
+            files.extend(standard.map(|(name, form)| (folder.join(name), form)));
+        }
+        for (path, form) in asked {
+            if let Some(path) = path {
+                files.push((path.clone(), form));
+            }
+        }
+        files
     }
 
     /// An empty report. A wrong lot mark or a folder that cannot be written is refused here, before any work.
@@ -95,26 +95,15 @@ impl Outputs {
         profile: &Profile,
         folder: Option<&Path>,
     ) -> Result<Report> {
-        let lot = self
-            .lot
-            .as_deref()
-            .map(|mark| lot::decode(mark, profile))
-            .transpose()?;
-        folder.map(output::make_folder).transpose()?;
+        let lot = match &self.lot {
+            Some(mark) => Some(lot::decode(mark, profile)?),
+            None => None,
+        };
+        if let Some(folder) = folder {
+            output::make_folder(folder)?;
+        }
         for (path, _) in self.files(folder) {
-            let place = if path.exists() {
-                &path
-            } else {
-                path.parent()
-                    .filter(|it| *it != Path::new(""))
-                    .unwrap_or(Path::new("."))
-            };
-            let allowed = if path.is_dir() {
-                Err(nix::errno::Errno::EISDIR)
-            } else {
-                nix::unistd::eaccess(place, nix::unistd::AccessFlags::W_OK)
-            };
-            allowed.map_err(|errno| output::cannot("write", &path, errno.desc()))?;
+            can_write(&path).map_err(|errno| output::cannot("write", &path, errno.desc()))?;
         }
         Ok(Report {
             version: super::VERSION,
@@ -128,26 +117,38 @@ impl Outputs {
     /// Writes the files, prints the report, and gives the exit code.
     pub fn finish(&self, report: &Report, json: bool, folder: Option<&Path>) -> Result<ExitCode> {
         log::logger().flush();
-        self.files(folder)
-            .iter()
-            .try_for_each(|(path, form)| output::write_file(path, form(report)))?;
+        for (path, form) in self.files(folder) {
+            output::write_file(&path, form(report))?;
+        }
         if let Some(folder) = folder
             && let Some(svg) = report.diagram()
         {
             output::write_file(&folder.join("timing.svg"), svg)?;
         }
         output::either(json, report, || text::render(report, folder))?;
-        let nothing =
-            Error::invalid("no rule could be checked; the report says what each one needs");
-        let error = report
-            .error
-            .as_ref()
-            .or((report.verdict == "not-checked").then_some(&nothing));
-        let code = error.map(|error| output::failure(error, false));
-        Ok(if report.verdict == "fail" {
-            output::OUT_OF_SPEC.into()
-        } else {
-            code.unwrap_or(ExitCode::SUCCESS)
+        let code = match &report.error {
+            Some(error) => output::failure(error, false),
+            None if report.verdict == Outcome::NotChecked => {
+                let message = "no rule could be checked; the report says what each one needs";
+                output::failure(&Error::invalid(message), false)
+            }
+            None => ExitCode::SUCCESS,
+        };
+        Ok(match report.verdict {
+            Outcome::Fail => output::OUT_OF_SPEC.into(),
+            _ => code,
         })
     }
+}
+
+fn can_write(path: &Path) -> nix::Result<()> {
+    if path.is_dir() {
+        return Err(nix::errno::Errno::EISDIR);
+    }
+    let place = match path.parent() {
+        _ if path.exists() => path,
+        Some(folder) if folder != Path::new("") => folder,
+        _ => Path::new("."),
+    };
+    nix::unistd::eaccess(place, nix::unistd::AccessFlags::W_OK)
 }

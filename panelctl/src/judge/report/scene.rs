@@ -45,15 +45,9 @@ impl Scene {
 
     /// The off time is left out, or else a second power-up would always outdo the first.
     fn fullness(&self) -> usize {
-        self.spans
-            .keys()
-            .filter(|gap| **gap != Gap::OffTime)
-            .count()
-            + self
-                .order
-                .values()
-                .filter(|span| span.gap != Gap::OffTime)
-                .count()
+        let fixed = self.spans.values();
+        let spans = fixed.chain(self.order.values());
+        spans.filter(|span| span.gap != Gap::OffTime).count()
     }
 }
 

@@ -37,16 +37,15 @@ pub struct Timeline {
 
 impl Lane {
     fn push(&mut self, piece: Piece) {
+        let since = |earlier: &Piece| {
+            let start = piece.start.as_nanos();
+            start.saturating_sub(earlier.start.as_nanos())
+        };
         match &mut self.pieces[..] {
             [.., last] if (last.low, last.high) == (piece.low, piece.high) => {}
-            [.., before, last]
-                if piece
-                    .start
-                    .as_nanos()
-                    .saturating_sub(before.start.as_nanos())
-                    < self.grain =>
-            {
-                (before.low, before.high) = (before.low.min(last.low), before.high.max(last.high));
+            [.., before, last] if since(before) < self.grain => {
+                before.low = before.low.min(last.low);
+                before.high = before.high.max(last.high);
                 *last = piece;
             }
             _ => self.pieces.push(piece),

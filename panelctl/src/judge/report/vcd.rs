@@ -23,15 +23,34 @@ pub struct VcdWriter {
     /// Opened at the first event, so that a run that is refused overwrites nothing.
     out: Option<Writer<BufWriter<File>>>,
     model: String,
-    wires: BTreeMap<Signal, (IdCode, Option<bool>)>,
+    wires: BTreeMap<Signal, Wire>,
     stamped: Option<u64>,
-    /// The period of a dimmer that keeps its own; and of a bit and the pause after a word.
+    /// The period of a dimmer that keeps its own.
     usual_period: u64,
-    spi: [f64; 2],
-    /// The period and high time from the next rise on, and the next edge.
-    pwm: Option<[u64; 2]>,
+    spi_bit: f64,
+    spi_pause_after_word: f64,
+    /// From the next rise on.
+    pwm: Option<Wave>,
     pwm_edge: Option<(u64, PwmEdge)>,
-    spi_edges: VecDeque<(u64, Signal, bool)>,
+    spi_edges: VecDeque<Edge>,
+}
+
+struct Wire {
+    code: IdCode,
+    high: Option<bool>,
+}
+
+#[derive(Clone, Copy)]
+struct Wave {
+    period: u64,
+    high_time: u64,
+}
+
+#[derive(Clone, Copy)]
+struct Edge {
+    time: u64,
+    signal: Signal,
+    high: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -47,7 +66,13 @@ fn micros(at: Time) -> u64 {
 
 impl VcdWriter {
     pub fn new(path: &Path, plan: &Plan, signals: &BTreeSet<Signal>) -> Self {
-        let codes = std::iter::successors(Some(REFRESH_CODE), |code| Some(code.next())).skip(2);
+        let mut wires = BTreeMap::new();
+        let mut code = REFRESH_CODE.next();
+        for signal in signals {
+            code = code.next();
+            wires.insert(*signal, Wire { code, high: None });
+        }
+        let zones = plan.zones();
         let pwm_hz =
             plan.setting().mode.refresh_hz() * f64::from(plan.profile().backlight.pwm_per_frame);
         Self {
@@ -59,16 +84,11 @@ impl VcdWriter {
                 .chars()
                 .filter(char::is_ascii_alphanumeric)
                 .collect(),
-            wires: signals
-                .iter()
-                .zip(codes)
-                .map(|(signal, code)| (*signal, (code, None)))
-                .collect(),
+            wires,
             stamped: None,
             usual_period: (1e6 / pwm_hz) as u64,
-            spi: plan.zones().map_or([4.0, 10.0], |zones| {
-                [1e6 / f64::from(zones.clock_hz), zones.word_delay_us.into()]
-            }),
+            spi_bit: zones.map_or(4.0, |zones| 1e6 / f64::from(zones.clock_hz)),
+            spi_pause_after_word: zones.map_or(10.0, |zones| zones.word_delay_us.into()),
             pwm: None,
             pwm_edge: None,
             spi_edges: VecDeque::new(),
@@ -84,9 +104,9 @@ impl VcdWriter {
                 out.version(concat!("panelctl ", env!("CARGO_PKG_VERSION")))?;
                 out.timescale(1, TimescaleUnit::US)?;
                 out.add_module(&format!("panel_{}", self.model))?;
-                self.wires.iter().try_for_each(|(signal, (code, _))| {
-                    out.var_def(vcd::VarType::Wire, 1, *code, signal.name(), None)
-                })?;
+                for (signal, wire) in &self.wires {
+                    out.var_def(vcd::VarType::Wire, 1, wire.code, signal.name(), None)?;
+                }
                 out.var_def(vcd::VarType::Real, 64, REFRESH_CODE, REFRESH_VARIABLE, None)?;
                 out.var_def(
                     vcd::VarType::Real,
@@ -101,54 +121,49 @@ impl VcdWriter {
             }
         };
         if self.stamped < Some(time) {
-            out.timestamp(*self.stamped.insert(time))?;
+            self.stamped = Some(time);
+            out.timestamp(time)?;
         }
         Ok(out)
     }
 
     fn put(&mut self, time: u64, signal: Signal, high: bool) -> io::Result<()> {
-        let Some((code, level)) = self
-            .wires
-            .get_mut(&signal)
-            .filter(|(_, level)| *level != Some(high))
-        else {
+        let Some(wire) = self.wires.get_mut(&signal) else {
             return Ok(());
         };
-        let code = *code;
-        *level = Some(high);
+        if wire.high == Some(high) {
+            return Ok(());
+        }
+        wire.high = Some(high);
+        let code = wire.code;
         self.at(time)?.change_scalar(code, high)
     }
 
     /// Writes the drawn edges up to `until`.
     fn catch_up(&mut self, until: u64) -> io::Result<()> {
-        loop {
-            let spi = self
-                .spi_edges
-                .front()
-                .copied()
-                .filter(|edge| edge.0 <= until);
-            match (
-                self.pwm_edge
-                    .filter(|edge| edge.0 <= spi.map_or(until, |spi| spi.0)),
-                spi,
-            ) {
-                (Some((time, PwmEdge::Rise)), _) => {
-                    self.pwm_edge = self
-                        .pwm
-                        .map(|[period, high]| (time + high, PwmEdge::Fall(time + period)));
-                    self.put(time, Signal::Pwm, true)?;
-                }
-                (Some((time, PwmEdge::Fall(rise))), _) => {
-                    self.pwm_edge = Some((rise, PwmEdge::Rise));
-                    self.put(time, Signal::Pwm, false)?;
-                }
-                (None, Some((time, signal, high))) => {
-                    self.spi_edges.pop_front();
-                    self.put(time, signal, high)?;
-                }
-                (None, None) => return Ok(()),
-            }
+        while let Some(&edge) = self.spi_edges.front()
+            && edge.time <= until
+        {
+            self.spi_edges.pop_front();
+            self.draw_pwm(edge.time)?;
+            self.put(edge.time, edge.signal, edge.high)?;
         }
+        self.draw_pwm(until)
+    }
+
+    fn draw_pwm(&mut self, until: u64) -> io::Result<()> {
+        while let Some((time, edge)) = self.pwm_edge
+            && time <= until
+        {
+            self.pwm_edge = match edge {
+                PwmEdge::Rise => self
+                    .pwm
+                    .map(|wave| (time + wave.high_time, PwmEdge::Fall(time + wave.period))),
+                PwmEdge::Fall(rise) => Some((rise, PwmEdge::Rise)),
+            };
+            self.put(time, Signal::Pwm, matches!(edge, PwmEdge::Rise))?;
+        }
+        Ok(())
     }
 
     /// A new duty starts with the next period, as in hardware. It is rounded towards half, away from the limits.
@@ -156,74 +171,69 @@ impl VcdWriter {
         let period = hz
             .map_or(self.usual_period, |hz| (1e6 / hz).round() as u64)
             .max(2);
-        let high = period as f64 * percent / 100.0;
-        let high = (if percent > 50.0 {
-            high.floor()
+        let exact = period as f64 * percent / 100.0;
+        let rounded = if percent > 50.0 {
+            exact.floor()
         } else {
-            high.ceil()
-        } as u64)
-            .clamp(1, period - 1);
-        self.pwm = (percent > 0.0 && percent < 100.0).then_some([period, high]);
-        self.pwm_edge = (percent > 0.0).then(|| self.pwm_edge.unwrap_or((time, PwmEdge::Rise)));
+            exact.ceil()
+        };
+        let high_time = (rounded as u64).clamp(1, period - 1);
+        self.pwm = (percent > 0.0 && percent < 100.0).then_some(Wave { period, high_time });
         if percent > 0.0 {
+            self.pwm_edge.get_or_insert((time, PwmEdge::Rise));
             self.catch_up(time)
         } else {
+            self.pwm_edge = None;
             self.put(time, Signal::Pwm, false)
         }
     }
 
     fn queue_packet(&mut self, time: u64, packet: &Packet) {
-        let [bit, pause] = self.spi;
-        let mut at = self
-            .spi_edges
-            .back()
-            .map_or(time, |last| time.max(last.0 + 100)) as f64;
+        let bit = self.spi_bit;
+        let free_from = self.spi_edges.back().map_or(0, |last| last.time + 100);
+        let mut at = time.max(free_from) as f64;
+        let mut draw = |at: f64, signal, high| {
+            let time = at.round() as u64;
+            self.spi_edges.push_back(Edge { time, signal, high });
+        };
         for word in &packet.words {
             for place in (0..packet.bits.min(16)).rev() {
-                let edges = [
-                    (0.0, Signal::Sin, word >> place & 1 == 1),
-                    (0.5, Signal::Sclk, true),
-                    (1.0, Signal::Sclk, false),
-                ];
-                self.spi_edges.extend(
-                    edges.map(|(part, signal, high)| {
-                        ((at + part * bit).round() as u64, signal, high)
-                    }),
-                );
+                draw(at, Signal::Sin, word >> place & 1 == 1);
+                draw(at + bit / 2.0, Signal::Sclk, true);
+                draw(at + bit, Signal::Sclk, false);
                 at += bit;
             }
-            at += pause;
+            at += self.spi_pause_after_word;
         }
-        self.spi_edges
-            .push_back((at.round() as u64, Signal::Sin, false));
+        draw(at, Signal::Sin, false);
     }
 
     pub fn feed(&mut self, event: &Event) -> Result<()> {
-        let time = micros(event.at);
-        let mut write = || {
-            if self.stamped.is_none() {
-                [Signal::Sclk, Signal::Sin]
-                    .into_iter()
-                    .try_for_each(|signal| self.put(time, signal, false))?;
+        self.write(micros(event.at), &event.change)
+            .map_err(|error| cannot("write", &self.path, error))
+    }
+
+    fn write(&mut self, time: u64, change: &Change) -> io::Result<()> {
+        if self.stamped.is_none() {
+            self.put(time, Signal::Sclk, false)?;
+            self.put(time, Signal::Sin, false)?;
+        }
+        self.catch_up(time)?;
+        match change {
+            Change::Level(signal, high) => self.put(time, *signal, *high),
+            Change::Pwm { hz, percent } => self.set_pwm(time, *hz, *percent),
+            Change::I2c(address) => self
+                .at(time)?
+                .change_real(REFRESH_CODE.next(), (*address).into()),
+            Change::Refresh(hz) => self
+                .at(time)?
+                .change_real(REFRESH_CODE, (hz * 1e4).round() / 1e4),
+            Change::Packet(packet) => {
+                self.queue_packet(time, packet);
+                Ok(())
             }
-            self.catch_up(time)?;
-            match &event.change {
-                Change::Level(signal, high) => self.put(time, *signal, *high),
-                Change::Pwm { hz, percent } => self.set_pwm(time, *hz, *percent),
-                Change::I2c(address) => self
-                    .at(time)?
-                    .change_real(REFRESH_CODE.next(), (*address).into()),
-                Change::Refresh(hz) => self
-                    .at(time)?
-                    .change_real(REFRESH_CODE, (hz * 1e4).round() / 1e4),
-                Change::Packet(packet) => {
-                    self.queue_packet(time, packet);
-                    Ok(())
-                }
-                _ => Ok(()),
-            }
-        };
-        write().map_err(|error| cannot("write", &self.path, error))
+            _ => Ok(()),
+        }
     }
 
     pub fn finish(mut self, end: Time) -> Result<()> {
