@@ -11,7 +11,7 @@ use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
 use std::os::unix::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
-pub const CONFIG_FOLDER: &str = "/etc/panelctl";
+const CONFIG_FOLDER: &str = "/etc/panelctl";
 pub const SYSTEM_RUNTIME: &str = "/run/panelctl";
 const SYSTEM_STATE: &str = "/var/lib/panelctl";
 /// A socket's path holds 107 bytes.
@@ -168,38 +168,29 @@ impl Instance {
     pub fn file(&self) -> Option<PathBuf> {
         let built_in =
             self.sim.is_some() && Profile::built_in_model(&self.source.to_string_lossy()).is_some();
-        std::path::absolute(&self.source).ok().filter(|_| !built_in)
+        if built_in {
+            return None;
+        }
+        std::path::absolute(&self.source).ok()
     }
 
     /// The arguments that name this instance to another process.
     pub fn arguments(&self, global: &Global) -> Vec<OsString> {
-        let mut arguments = vec![
-            if self.sim.is_some() {
-                "--sim"
-            } else {
-                "--config"
-            }
-            .into(),
-            self.source.clone().into(),
-        ];
-        arguments.extend(
-            global
-                .instance
-                .iter()
-                .map(|name| format!("--instance={name}").into()),
-        );
-        arguments.extend(
-            global
-                .sim_speed
-                .iter()
-                .map(|speed| format!("--sim-speed={speed}").into()),
-        );
-        arguments.extend(
-            global
-                .sim_fault
-                .iter()
-                .map(|failure| format!("--sim-fault={failure}").into()),
-        );
+        let flag = if self.sim.is_some() {
+            "--sim"
+        } else {
+            "--config"
+        };
+        let mut arguments = vec![flag.into(), self.source.clone().into()];
+        if let Some(name) = &global.instance {
+            arguments.push(format!("--instance={name}").into());
+        }
+        if let Some(speed) = global.sim_speed {
+            arguments.push(format!("--sim-speed={speed}").into());
+        }
+        for failure in &global.sim_fault {
+            arguments.push(format!("--sim-fault={failure}").into());
+        }
         arguments
     }
 
@@ -213,12 +204,24 @@ impl Instance {
             .map(|folder| folder.join("panelctl"));
         let own =
             own.unwrap_or_else(|| std::env::temp_dir().join(format!("panelctl-{}", geteuid())));
-        self.sim
-            .is_none()
-            .then(|| SYSTEM_RUNTIME.into())
-            .into_iter()
-            .chain([own])
-            .collect()
+        match self.sim {
+            Some(_) => vec![own],
+            None => vec![SYSTEM_RUNTIME.into(), own],
+        }
+    }
+
+    /// The board files that systemd and udev know of. A profile may be among them.
+    pub fn system_files() -> Vec<PathBuf> {
+        let entries = fs::read_dir(CONFIG_FOLDER).into_iter().flatten().flatten();
+        let mut files: Vec<PathBuf> = entries.map(|entry| entry.path()).collect();
+        files.retain(|file| file.extension().is_some_and(|ending| ending == "toml"));
+        files
+    }
+
+    /// The systemd unit that serves one of those.
+    pub fn unit_of(file: &Path) -> String {
+        let stem = file.file_stem().unwrap_or_default();
+        format!("panelctl@{}.service", stem.to_string_lossy())
     }
 
     pub fn file_in(&self, folder: &Path, ending: &str) -> PathBuf {
@@ -260,16 +263,17 @@ impl Instance {
     }
 
     pub fn state_file(&self) -> Option<PathBuf> {
-        let home = variable("XDG_STATE_HOME")
-            .or_else(|| variable("HOME").map(|home| home.join(".local/state")));
-        let usual = self
-            .sim
-            .is_none()
-            .then(|| SYSTEM_STATE.into())
-            .into_iter()
-            .chain(home.map(|home| home.join("panelctl")));
-        let folders: Vec<PathBuf> =
-            variable("PANELCTL_STATE_DIR").map_or_else(|| usual.collect(), |folder| vec![folder]);
+        let mut folders = Vec::new();
+        if let Some(folder) = variable("PANELCTL_STATE_DIR") {
+            folders.push(folder);
+        } else {
+            if self.sim.is_none() {
+                folders.push(SYSTEM_STATE.into());
+            }
+            let home =
+                variable("XDG_STATE_HOME").or_else(|| Some(variable("HOME")?.join(".local/state")));
+            folders.extend(home.map(|home| home.join("panelctl")));
+        }
         folders
             .iter()
             .find(|folder| usable(folder))

@@ -51,9 +51,12 @@ pub fn own_picture(plan: &Plan) -> Result<()> {
 }
 
 pub fn own_brightness(plan: &Plan) -> Result<()> {
-    plan.controls(Signal::Pwm)
-        .then_some(())
-        .ok_or_else(|| Error::invalid("PWM is not ours on this board, so brightness cannot be set"))
+    if plan.controls(Signal::Pwm) {
+        return Ok(());
+    }
+    Err(Error::invalid(
+        "PWM is not ours on this board, so brightness cannot be set",
+    ))
 }
 
 /// Refuses a failure of something that this wiring lacks, since a test with it would prove nothing.
@@ -69,12 +72,12 @@ pub fn can_fail(plan: &Plan, failure: Failure) -> Result<()> {
         Failure::SpiFails => Signal::Sclk,
         _ => return Ok(()),
     };
-    let lacks = || {
-        Error::invalid(format!(
-            "`{failure}` needs {signal}, which this panel or its wiring lacks"
-        ))
-    };
-    plan.controls(signal).then_some(()).ok_or_else(lacks)
+    if plan.controls(signal) {
+        return Ok(());
+    }
+    Err(Error::invalid(format!(
+        "`{failure}` needs {signal}, which this panel or its wiring lacks"
+    )))
 }
 
 pub fn not_simulated() -> Error {

@@ -68,14 +68,12 @@ pub fn on_signals(signals: SigSet, take: impl Fn(Signal, Origin) + Send + 'stati
             };
             let typed = about.ssi_code == nix::libc::SI_KERNEL
                 && matches!(signal, Signal::SIGINT | Signal::SIGQUIT);
-            take(
-                signal,
-                if typed {
-                    Origin::Keyboard
-                } else {
-                    Origin::Process
-                },
-            );
+            let origin = if typed {
+                Origin::Keyboard
+            } else {
+                Origin::Process
+            };
+            take(signal, origin);
         }
     };
     spawn("signals", wait).map(drop)

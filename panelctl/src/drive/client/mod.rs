@@ -20,11 +20,15 @@ const SILENCE: Duration = Duration::from_secs(2);
 const PING_TIMEOUT: Duration = Duration::from_secs(5);
 /// For a service that cannot be asked since its socket has gone, and for the bytes of a frame.
 const PATIENCE: Duration = Duration::from_secs(30);
+/// Half of the time after which the service drops a connection on which nothing has been asked.
+const STALE: Duration = Duration::from_secs(5);
 
 pub struct Client {
     stream: BufReader<UnixStream>,
     /// Where to ask whether the service is still there. With none, a wait has no limit.
     address: Option<SocketAddr>,
+    /// When it was connected, until its first request.
+    unused_since: Option<Instant>,
     /// Whether only events are awaited, which may rightly never come.
     watching: bool,
     hung: bool,
@@ -50,6 +54,7 @@ impl Client {
         Self {
             stream: BufReader::new(stream),
             address: None,
+            unused_since: None,
             watching: false,
             hung: false,
             warned: BTreeSet::new(),
@@ -62,13 +67,26 @@ impl Client {
         stream.set_write_timeout(Some(PATIENCE))?;
         Ok(Self {
             address: Some(address.clone()),
+            unused_since: Some(Instant::now()),
             ..Self::new(stream)
         })
     }
 
-    /// For a client that must not give up on a slow service. If it hangs, its twin ends it.
+    /// For a client that must stay with this very service, however slow. If it hangs, its twin ends it.
+    /// It must have asked something by now, since it will not connect again.
     pub fn never_give_up(&mut self) {
         self.address = None;
+    }
+
+    /// Comes before each request, so that the first may come as late as it likes.
+    fn renew_if_stale(&mut self) -> Result<()> {
+        if let Some(since) = self.unused_since.take()
+            && since.elapsed() > STALE
+            && let Some(address) = &self.address
+        {
+            self.stream = Self::connect(address).map_err(lost)?.stream;
+        }
+        Ok(())
     }
 
     pub fn service_pid(&self) -> Option<i32> {
@@ -116,26 +134,29 @@ impl Client {
             return Ok(());
         };
         let answered = match Self::connect(address) {
-            Ok(mut other) => {
-                // A refusal, or the end of the connection, is a sign of life too.
-                let asked = other
-                    .stream
-                    .get_ref()
-                    .set_read_timeout(Some(PING_TIMEOUT))
-                    .is_ok()
-                    && other.send(&Request::Ping {}, &[]).is_ok();
-                !asked
-                    || !other
-                        .stream
-                        .read(&mut [0])
-                        .is_err_and(|error| is_timeout(&error))
-            }
+            Ok(other) => other.shows_life(),
             Err(_) => !self.service_is_stopped() && (self.watching || since.elapsed() < PATIENCE),
         };
         if answered {
             Ok(())
         } else {
             Err(self.no_answer())
+        }
+    }
+
+    /// A refusal, or the end of the connection, is a sign of life too.
+    fn shows_life(mut self) -> bool {
+        let is_limited = self
+            .stream
+            .get_ref()
+            .set_read_timeout(Some(PING_TIMEOUT))
+            .is_ok();
+        if !is_limited || self.send(&Request::Ping {}, &[]).is_err() {
+            return true;
+        }
+        match self.stream.fill_buf() {
+            Ok(_) => true,
+            Err(error) => !is_timeout(&error),
         }
     }
 
@@ -147,6 +168,7 @@ impl Client {
     }
 
     pub fn send(&mut self, request: &Request, payload: &[u8]) -> Result<()> {
+        self.renew_if_stale()?;
         self.watching |= matches!(request, Request::Watch {});
         self.write(format!("{}\n", json!(request)).as_bytes())?;
         self.write(payload)
@@ -222,6 +244,7 @@ impl Client {
         request: &Request,
         file: BorrowedFd<'_>,
     ) -> Result<ServiceStatus> {
+        self.renew_if_stale()?;
         let line = format!("{}\n", json!(request));
         let sent = send_with_file(self.stream.get_ref(), line.as_bytes(), file).map_err(lost)?;
         self.write(&line.as_bytes()[sent..])?;
@@ -256,5 +279,28 @@ impl Client {
             .try_clone()
             .map(Self::new)
             .map_err(lost)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::os::unix::net::UnixListener;
+
+    #[test]
+    fn a_late_first_request_is_answered() {
+        let folder = tempfile::tempdir().unwrap();
+        let service = UnixListener::bind(folder.path().join("socket")).unwrap();
+        let mut client = Client::connect(&service.local_addr().unwrap()).unwrap();
+        drop(service.accept().unwrap());
+        client.unused_since = Some(Instant::now() - STALE * 2);
+        std::thread::spawn(move || {
+            let (mut socket, _) = service.accept().unwrap();
+            BufReader::new(&socket)
+                .read_line(&mut String::new())
+                .unwrap();
+            socket.write_all(b"{\"result\":7}\n").unwrap();
+        });
+        assert_eq!(client.call(&Request::Ping {}), Ok(7));
     }
 }

@@ -1,8 +1,8 @@
 //! Whether systemd is about to run a panel's service.
 
-use crate::drive::instance::{CONFIG_FOLDER, HardwareName, Instance};
+use crate::drive::instance::{HardwareName, Instance};
 use panel_drv::Plan;
-use std::ffi::OsStr;
+
 use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::Duration;
@@ -19,15 +19,11 @@ pub fn under_way(instance: &Instance) -> Option<String> {
     let is_this_panel = |file: &Path| {
         Plan::load(file).is_ok_and(|plan| HardwareName::of(&plan).as_ref() == Some(&hardware))
     };
-    let files = std::fs::read_dir(CONFIG_FOLDER)
-        .ok()?
-        .flatten()
-        .map(|entry| entry.path());
-    let files =
-        files.filter(|file| file.extension() == Some(OsStr::new("toml")) && is_this_panel(file));
-    let mut units =
-        files.filter_map(|file| Some(format!("panelctl@{}.service", file.file_stem()?.to_str()?)));
-    units.find(|unit| is_under_way(unit))
+    Instance::system_files()
+        .iter()
+        .filter(|file| is_this_panel(file))
+        .map(|file| Instance::unit_of(file))
+        .find(|unit| is_under_way(unit))
 }
 
 fn is_under_way(unit: &str) -> bool {

@@ -305,8 +305,8 @@ fn borrow(
     lender: &mut Client,
     tree: &Tree,
 ) -> Result<(Option<Arc<Gate>>, ServiceStatus)> {
-    let connect = || Client::find(instance)?.ok_or_else(|| Error::hardware("the service has gone"));
-    let mut client = connect()?;
+    let mut client =
+        Client::find(instance)?.ok_or_else(|| Error::hardware("the service has gone"))?;
     let why = match listener {
         Ok(listener) => {
             if listener.dropped_privileges() {
@@ -323,7 +323,6 @@ fn borrow(
                 )
             };
             let Gated { address, status } = lender.call(&Request::Gate {}).map_err(old)?;
-            // The service drops a client that stays silent at first, and a program may be slow to make its first call.
             client.status()?;
             client.never_give_up();
             let gate = Gate::start(
