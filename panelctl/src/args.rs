@@ -34,42 +34,32 @@ pub struct Global {
 
 /// A finite figure above zero, with a point or a comma.
 pub fn positive(text: &str) -> Result<f64> {
-    let value = text
-        .trim()
-        .replace(',', ".")
-        .parse()
-        .ok()
-        .filter(|value: &f64| (1e-3..=1e12).contains(value));
-    value.ok_or_else(|| Error::invalid(format!("`{text}` is not a positive number")))
+    match text.trim().replace(',', ".").parse() {
+        Ok(value @ 1e-3..=1e12) => Ok(value),
+        _ => Err(Error::invalid(format!("`{text}` is not a positive number"))),
+    }
 }
 
 /// `2s`, `500ms`, `1min`, or plain seconds; an hour at most.
 pub fn duration(text: &str) -> Result<std::time::Duration> {
     let lower = text.trim().to_lowercase().replace(',', ".");
     let (figure, unit) = lower.split_at(lower.find(char::is_alphabetic).unwrap_or(lower.len()));
-    let scale = [
-        ("ms", 1e-3),
-        ("s", 1.0),
-        ("", 1.0),
-        ("m", 60.0),
-        ("min", 60.0),
-    ]
-    .into_iter()
-    .find(|known| known.0 == unit);
-    let seconds = figure
-        .trim()
-        .parse::<f64>()
-        .ok()
-        .zip(scale)
-        .map(|(figure, (_, scale))| figure * scale);
-    let seconds = seconds.filter(|seconds| (0.0..=3600.0).contains(seconds));
-    seconds
-        .map(std::time::Duration::from_secs_f64)
-        .ok_or_else(|| {
-            Error::invalid(format!(
-                "`{text}` is no time up to an hour, such as 2s or 500ms"
-            ))
-        })
+    let wrong = || {
+        Error::invalid(format!(
+            "`{text}` is no time up to an hour, such as 2s or 500ms"
+        ))
+    };
+    let figure: f64 = figure.trim().parse().map_err(|_| wrong())?;
+    let seconds = match unit {
+        "ms" => figure * 1e-3,
+        "s" | "" => figure,
+        "m" | "min" => figure * 60.0,
+        _ => return Err(wrong()),
+    };
+    if !(0.0..=3600.0).contains(&seconds) {
+        return Err(wrong());
+    }
+    Ok(std::time::Duration::from_secs_f64(seconds))
 }
 
 /// A file to read, or `-` for standard input.

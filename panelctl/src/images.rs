@@ -128,10 +128,11 @@ pub fn save(frame: &Frame, path: &Path) -> Result<()> {
     let mut bytes: Vec<u8> = Vec::with_capacity(frame.pixels().len() * bytes_a_pixel);
     let mut above: &[u32] = &[];
     for row in frame.rows() {
-        if std::mem::replace(&mut above, row) == row {
+        if row == above {
             bytes.extend_from_within(bytes.len() - row.len() * bytes_a_pixel..);
             continue;
         }
+        above = row;
         for level in row.iter().flat_map(|pixel| depth.unpack(*pixel)) {
             if depth == Depth::Ten {
                 bytes.extend((level << 6 | level >> 4).to_ne_bytes());

@@ -35,7 +35,10 @@ pub fn never_block() {
         for entry in entries {
             match entry {
                 Entry::Line(line) => write(&line),
-                Entry::Flush(done) => drop(done.send(())),
+                Entry::Flush(done) => {
+                    // Whoever asked may have stopped waiting.
+                    let _ = done.send(());
+                }
             }
         }
     });
@@ -60,7 +63,10 @@ impl Log for Logger {
             _ => format!("{}\n", record.args()),
         };
         match self.0.get() {
-            Some(queue) => drop(queue.try_send(Entry::Line(line))),
+            Some(queue) => {
+                // With the queue full, a line is lost and no deadline is.
+                let _ = queue.try_send(Entry::Line(line));
+            }
             None => write(&line),
         }
     }

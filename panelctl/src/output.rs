@@ -43,12 +43,12 @@ pub fn either(
     value: &impl Serialize,
     text: impl FnOnce() -> String,
 ) -> Result<ExitCode> {
-    line(if json {
-        json!(value).to_string()
+    if json {
+        line(json!(value))?;
     } else {
-        text()
-    })
-    .map(|()| ExitCode::SUCCESS)
+        line(text())?;
+    }
+    Ok(ExitCode::SUCCESS)
 }
 
 pub fn failure(error: &Error, json: bool) -> ExitCode {
@@ -102,6 +102,22 @@ pub fn headed<const N: usize>(
 /// At most three decimals, and no trailing zeros.
 pub fn figure(value: f64) -> String {
     ((value * 1e3).round() / 1e3 + 0.0).to_string()
+}
+
+/// The items as text, with a separator between them.
+pub fn joined(items: impl IntoIterator<Item: ToString>, separator: &str) -> String {
+    let texts: Vec<String> = items.into_iter().map(|item| item.to_string()).collect();
+    texts.join(separator)
+}
+
+/// A line for each step, from `1.` on.
+pub fn numbered(steps: &[String]) -> String {
+    joined(
+        (1..)
+            .zip(steps)
+            .map(|(number, step)| format!("{number}. {step}")),
+        "\n",
+    )
 }
 
 pub fn cannot(what: &str, path: &Path, error: impl Display) -> Error {

@@ -38,16 +38,15 @@ pub fn run(args: &Args) -> Result<ExitCode> {
             plan.setting().depth,
         )?;
         output::write_file(&folder("edid")?.join(format!("{name}.bin")), bytes)?;
-        // A board with no video link for a panel has no overlay for it.
-        for (board, overlay) in boards
-            .iter()
-            .filter_map(|board| Some((board, Overlay::new(plan.profile(), &name, board).ok()?)))
-        {
+        for board in &boards {
+            // A board with no video link for a panel has no overlay for it.
+            let Ok(overlay) = Overlay::new(plan.profile(), &name, board) else {
+                continue;
+            };
             let place = folder(&format!("dts/{}", board.name))?;
-            overlay
-                .files()
-                .iter()
-                .try_for_each(|(name, text)| output::write_file(&place.join(name), text))?;
+            for (name, text) in overlay.files() {
+                output::write_file(&place.join(name), text)?;
+            }
         }
     }
     Ok(ExitCode::SUCCESS)

@@ -6,7 +6,7 @@ use crate::drive::client::Client;
 use crate::drive::offers;
 use crate::drive::protocol::Request;
 use crate::output;
-use panel_drv::{Duty, Error, Result, State};
+use panel_drv::{Duty, Error, Result};
 use std::{process::ExitCode, str::FromStr};
 
 const USUAL_FADE: &str = "1s";
@@ -36,17 +36,17 @@ impl FromStr for Level {
     fn from_str(text: &str) -> Result<Self> {
         let plain = text.replace(['%', ' '], "").replace(',', ".");
         let signed = |sign| plain.strip_prefix(sign).or(plain.strip_suffix(sign));
-        let (figure, sign) = signed('+')
-            .map(|it| (it, Some(1.0)))
-            .or(signed('-').map(|it| (it, Some(-1.0))))
-            .unwrap_or((&plain, None));
-        let figure = figure
-            .parse()
-            .map_err(|_| Error::invalid("write it like 60, +10% or 10%-"))
-            .and_then(Duty::from_percent)?;
-        Ok(sign.map_or(Self::Absolute(figure), |sign: f64| {
-            Self::Relative(sign * figure.percent())
-        }))
+        let duty = |figure: &str| match figure.parse() {
+            Ok(percent) => Duty::from_percent(percent),
+            Err(_) => Err(Error::invalid("write it like 60, +10% or 10%-")),
+        };
+        if let Some(more) = signed('+') {
+            Ok(Self::Relative(duty(more)?.percent()))
+        } else if let Some(less) = signed('-') {
+            Ok(Self::Relative(-duty(less)?.percent()))
+        } else {
+            Ok(Self::Absolute(duty(&plain)?))
+        }
     }
 }
 
@@ -77,11 +77,7 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
         perceptual: args.perceptual.then_some(true),
     };
     let now = Client::start_if(global, offers::own_brightness)?.ask(&request)?;
-    let later = if now.panel.state == State::On {
-        ""
-    } else {
-        ", once the panel is lit"
-    };
+    let later = status::once_lit(&now);
     output::either(global.json, &now, || {
         format!("{}{later}", status::brightness(&now.panel.brightness))
     })

@@ -6,7 +6,7 @@ use crate::design::{devicetree, edid, solver};
 use crate::drive::instance::Instance;
 use crate::output;
 use panel_drv::text::{self, read_bytes};
-use panel_drv::{Error, Mode, Plan, Result, linux};
+use panel_drv::{Error, Mode, Plan, Profile, Result, linux};
 use serde_json::json;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -60,97 +60,112 @@ fn pasted(text: &str) -> Result<Vec<Mode>> {
 }
 
 fn tree(path: &Path, args: &Args) -> Result<devicetree::Timing> {
+    if path.is_dir() {
+        let path = path.display();
+        let advice = format!("`dtc -I fs {path} | panelctl check {} --dts -`", args.panel);
+        return Err(Error::invalid(format!(
+            "{path} is a folder; read it with {advice}"
+        )));
+    }
     let file = read_bytes(path, devicetree::MAX_BYTES)?;
     devicetree::timing_in(&file, path, args.node.as_deref(), &args.include)
+}
+
+/// What the source offers a panel.
+#[derive(Default)]
+struct Offer {
+    modes: Vec<Mode>,
+    /// How many more modes an EDID names by code alone.
+    unjudged: usize,
+    interlaced: bool,
+    /// Where a device tree's link differs from the panel's.
+    link_faults: Vec<String>,
+}
+
+fn read(global: &Global, args: &Args, profile: &Profile) -> Result<Offer> {
+    let mut offer = Offer::default();
+    if let Some(text) = &args.modeline {
+        offer.modes = pasted(text)?;
+    } else if let Some(path) = &args.edid {
+        let edid = edid::read(&read_bytes(path, MAX_EDID_BYTES)?)
+            .map_err(|error| error.about(path.display()))?;
+        offer.modes = edid.modes;
+        offer.unjudged = edid.others;
+        offer.interlaced = edid.interlaced;
+    } else if let Some(path) = &args.dts {
+        let timing = tree(path, args)?;
+        log::info!("the timing of {}", timing.node);
+        offer.modes = vec![timing.mode];
+        offer.link_faults = timing.link.faults(profile);
+    } else {
+        let connector = args.live.as_ref().and_then(|name| name.as_deref());
+        offer.modes = vec![live(global, connector)?];
+    }
+    Ok(offer)
 }
 
 pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
     let plan = Plan::find(&args.panel)?;
     let profile = plan.profile();
-    let (mut interlaced, mut link_faults) = (false, Vec::new());
-    let (modes, unjudged) = match (&args.modeline, &args.edid, &args.dts) {
-        (Some(text), ..) => (pasted(text)?, 0),
-        (_, Some(path), _) => {
-            let edid = edid::read(&read_bytes(path, MAX_EDID_BYTES)?)
-                .map_err(|error| error.about(path.display()))?;
-            interlaced = edid.interlaced;
-            (edid.modes, edid.others)
-        }
-        (.., Some(path)) if path.is_dir() => {
-            let advice = format!(
-                "`dtc -I fs {} | panelctl check {} --dts -`",
-                path.display(),
-                args.panel
-            );
-            return Err(Error::invalid(format!(
-                "{} is a folder; read it with {advice}",
-                path.display()
-            )));
-        }
-        (.., Some(path)) => {
-            let timing = tree(path, args)?;
-            log::info!("the timing of {}", timing.node);
-            link_faults = timing.link.faults(profile);
-            (vec![timing.mode], 0)
-        }
-        _ => (
-            vec![live(
-                global,
-                args.live.as_ref().and_then(|name| name.as_deref()),
-            )?],
-            0,
-        ),
-    };
-    if unjudged > 0 {
+    let offer = read(global, args, profile)?;
+    if offer.unjudged > 0 {
         log::warn!(
-            "the EDID offers {unjudged} more modes by code alone, which a source may choose; `panelctl edid` writes one with none"
+            "the EDID offers {} more modes by code alone, which a source may choose; `panelctl edid` writes one with none",
+            offer.unjudged
         );
     }
-    let bad: Vec<&Mode> = modes
+    let first_bad = offer.modes.iter().find(|mode| mode.check(profile).is_err());
+    let in_spec = first_bad.is_none() && !offer.interlaced && offer.link_faults.is_empty();
+    let nearest = first_bad.and_then(|mode| solver::nearest_to(profile, mode));
+    let modes: Vec<_> = offer
+        .modes
         .iter()
-        .filter(|mode| mode.check(profile).is_err())
+        .map(|mode| describe(mode, profile))
         .collect();
-    let in_spec = bad.is_empty() && !interlaced && link_faults.is_empty();
-    let nearest = bad
-        .first()
-        .and_then(|mode| solver::nearest_to(profile, mode));
     let value = json!({
-        "panel": profile.model, "in_spec": in_spec,
-        "interlaced": interlaced, "modes": modes.iter().map(|mode| describe(mode, profile)).collect::<Vec<_>>(),
-        "link_faults": link_faults, "modes_not_judged": unjudged, "nearest": nearest.map(|mode| describe(&mode, profile)),
+        "panel": profile.model,
+        "in_spec": in_spec,
+        "interlaced": offer.interlaced,
+        "modes": modes,
+        "link_faults": offer.link_faults,
+        "modes_not_judged": offer.unjudged,
+        "nearest": nearest.map(|mode| describe(&mode, profile)),
     });
-    output::either(global.json, &value, || {
-        let verdict = |mode: &Mode| {
-            let good = if interlaced || !link_faults.is_empty() {
-                "the figures are right"
-            } else {
-                "in spec"
-            };
-            mode.check(profile).map_or_else(
-                |error| error.to_string(),
-                |_| format!("{good} for {}", profile.model),
-            )
-        };
-        let judged = modes
-            .iter()
-            .map(|mode| format!("{}\n\n{}", table(mode, profile), verdict(mode)));
-        judged
-            .chain(interlaced.then(|| {
-                "BROKEN: a timing is interlaced, and these panels take only progressive video"
-                    .into()
-            }))
-            .chain(link_faults.iter().map(|fault| format!("BROKEN: {fault}")))
-            .chain(
-                nearest.map(|mode| {
-                    format!("The nearest mode in spec is {mode}:\n{}", mode.modeline())
-                }),
-            )
-            .collect::<Vec<_>>()
-            .join("\n\n")
-    })?;
+    output::either(global.json, &value, || verdicts(&offer, profile, nearest))?;
     Ok(if in_spec {
         ExitCode::SUCCESS
     } else {
         output::OUT_OF_SPEC.into()
     })
+}
+
+fn verdicts(offer: &Offer, profile: &Profile, nearest: Option<Mode>) -> String {
+    let good = if offer.interlaced || !offer.link_faults.is_empty() {
+        "the figures are right"
+    } else {
+        "in spec"
+    };
+    let mut paragraphs = Vec::new();
+    for mode in &offer.modes {
+        paragraphs.push(table(mode, profile));
+        paragraphs.push(match mode.check(profile) {
+            Ok(_) => format!("{good} for {}", profile.model),
+            Err(error) => error.to_string(),
+        });
+    }
+    if offer.interlaced {
+        paragraphs.push(
+            "BROKEN: a timing is interlaced, and these panels take only progressive video".into(),
+        );
+    }
+    for fault in &offer.link_faults {
+        paragraphs.push(format!("BROKEN: {fault}"));
+    }
+    if let Some(mode) = nearest {
+        paragraphs.push(format!(
+            "The nearest mode in spec is {mode}:\n{}",
+            mode.modeline()
+        ));
+    }
+    paragraphs.join("\n\n")
 }

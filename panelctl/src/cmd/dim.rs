@@ -7,6 +7,7 @@ use crate::drive::instance::Instance;
 use crate::drive::offers::{dimming_option, zone_plan};
 use crate::drive::protocol::{DimmingMode, PixelFormat, Request, ServiceStatus};
 use crate::output;
+use panel_drv::dimming::ZonePlan;
 use panel_drv::{Error, Result, State};
 use std::io::IsTerminal;
 use std::{collections::BTreeMap, process::ExitCode, time::Duration};
@@ -58,32 +59,25 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
             let now = client.ask(&Request::DimAuto {
                 compensate: Some(*compensate),
             })?;
-            raw.map_or(Ok(now), |format| picture::stream(&mut client, format))?
+            match raw {
+                Some(format) => picture::stream(&mut client, *format)?,
+                None => now,
+            }
         }
         Some(Command::Walk { dwell }) => return walk(global, &mut client, *dwell),
         Some(Command::Off) => client.ask(&Request::DimOff {})?,
-        None => dimming_option(&Instance::of(global)?.plan()?).and_then(|_| client.status())?,
+        None => {
+            dimming_option(&Instance::of(global)?.plan()?)?;
+            client.status()?
+        }
     };
     output::either(global.json, &now, || {
-        let own = || {
-            format!(
-                "L-DIM Enable is {}",
-                if now.panel.setting.is("local-dimming", "on") {
-                    "on"
-                } else {
-                    "off"
-                }
-            )
+        let dimming = match &now.dimming {
+            Some(dimming) => status::dimming(dimming),
+            None if now.panel.setting.is("local-dimming", "on") => "L-DIM Enable is on".into(),
+            None => "L-DIM Enable is off".into(),
         };
-        let later = if now.panel.state == State::On {
-            ""
-        } else {
-            ", once the panel is lit"
-        };
-        format!(
-            "{}{later}",
-            now.dimming.as_ref().map_or_else(own, status::dimming)
-        )
+        dimming + status::once_lit(&now)
     })
 }
 
@@ -99,17 +93,16 @@ pub fn restore(client: &mut Client, before: &ServiceStatus) -> Result<()> {
     let Some(dimming) = before.dimming.clone() else {
         return Ok(());
     };
-    client
-        .ask(&match dimming.mode {
-            DimmingMode::Off => Request::DimOff {},
-            DimmingMode::Manual => Request::DimSet {
-                levels: dimming.levels,
-            },
-            DimmingMode::Auto => Request::DimAuto {
-                compensate: Some(dimming.compensate),
-            },
-        })
-        .map(drop)
+    let request = match dimming.mode {
+        DimmingMode::Off => Request::DimOff {},
+        DimmingMode::Manual => Request::DimSet {
+            levels: dimming.levels,
+        },
+        DimmingMode::Auto => Request::DimAuto {
+            compensate: Some(dimming.compensate),
+        },
+    };
+    client.ask(&request).map(drop)
 }
 
 fn walk(global: &Global, client: &mut Client, dwell: Duration) -> Result<ExitCode> {
@@ -126,40 +119,15 @@ fn walk(global: &Global, client: &mut Client, dwell: Duration) -> Result<ExitCod
             name: "white".into(),
         })?;
     }
-    let map = zones.map(&before.panel.setting);
-    let mut places = BTreeMap::new();
-    let mut asking = true;
-    let walked = (1..=zones.zones).try_for_each(|zone| {
-        let mut levels = vec![0; zones.zones];
-        levels[map.place_of(zone)] = zones.word.full();
-        client.ask(&Request::DimSet { levels })?;
-        log::info!("zone {zone} of {} is lit", zones.zones);
-        match asking.then(|| ask_place(&places)).transpose()?.flatten() {
-            Some(place) => drop(places.insert(place, zone)),
-            None => {
-                asking = false;
-                std::thread::sleep(dwell);
-            }
-        }
-        Ok(())
-    });
-    walked.and(restore(client, &before))?;
+    let walked = light_each_zone(client, zones, &before, dwell);
+    let restored = restore(client, &before);
+    let places = walked?;
+    restored?;
 
-    let (rows, columns) = places
-        .keys()
-        .fold((0, 0), |(rows, columns), (row, column)| {
-            (rows.max(*row), columns.max(*column))
-        });
-    let found: Option<Vec<Vec<usize>>> = (1..=rows)
-        .map(|row| {
-            (1..=columns)
-                .map(|column| places.get(&(row, column)).copied())
-                .collect()
-        })
-        .collect();
-    let (map, remark) = match found {
-        Some(found) if asking => (found, "as you found it"),
-        _ if places.is_empty() => (zones.rows(), "as it is now; correct it by what you saw"),
+    let answered = !places.is_empty();
+    let (map, remark) = match grid_of(&places) {
+        _ if !answered => (zones.rows(), "as it is now; correct it by what you saw"),
+        Some(found) if places.len() == zones.zones => (found, "as you found it"),
         _ => {
             return Err(Error::invalid(
                 "those places leave gaps; the zones must fill a grid, counted from 1",
@@ -168,13 +136,52 @@ fn walk(global: &Global, client: &mut Client, dwell: Duration) -> Result<ExitCod
     };
     output::either(
         global.json,
-        &serde_json::json!({ "map": map, "answered": asking }),
+        &serde_json::json!({ "map": map, "answered": answered }),
         || format!("# Under [spi]: the zones in rows from the top left, {remark}.\nmap = {map:?}"),
     )
 }
 
+/// The zone at each row and column, as far as the user has said.
+type Places = BTreeMap<(usize, usize), usize>;
+
+fn light_each_zone(
+    client: &mut Client,
+    zones: &ZonePlan,
+    before: &ServiceStatus,
+    dwell: Duration,
+) -> Result<Places> {
+    let map = zones.map(&before.panel.setting);
+    let mut places = Places::new();
+    let mut asking = true;
+    for zone in 1..=zones.zones {
+        let mut levels = vec![0; zones.zones];
+        levels[map.place_of(zone)] = zones.word.full();
+        client.ask(&Request::DimSet { levels })?;
+        log::info!("zone {zone} of {} is lit", zones.zones);
+        if asking && let Some(place) = ask_place(&places)? {
+            places.insert(place, zone);
+        } else {
+            asking = false;
+            std::thread::sleep(dwell);
+        }
+    }
+    Ok(places)
+}
+
+/// The zones in rows from the top left, unless the places leave a gap.
+fn grid_of(places: &Places) -> Option<Vec<Vec<usize>>> {
+    let rows = places.keys().map(|(row, _)| *row).max()?;
+    let columns = places.keys().map(|(_, column)| *column).max()?;
+    let zones_in = |row| {
+        (1..=columns)
+            .map(|column| places.get(&(row, column)).copied())
+            .collect()
+    };
+    (1..=rows).map(zones_in).collect()
+}
+
 /// Reads a row and a column, or `None` if the input has ended.
-fn ask_place(taken: &BTreeMap<(usize, usize), usize>) -> Result<Option<(usize, usize)>> {
+fn ask_place(taken: &Places) -> Result<Option<(usize, usize)>> {
     let (input, mut line) = (std::io::stdin(), String::new());
     loop {
         if input.is_terminal() {

@@ -16,7 +16,8 @@ pub fn run(global: &Global) -> Result<ExitCode> {
     }
     let instance = Instance::of(global)?;
     let plan = instance.plan()?;
-    let mut findings = diagnose(&plan, !matches!(Client::find(&instance), Ok(None)));
+    let service_runs = !matches!(Client::find(&instance), Ok(None));
+    let mut findings = diagnose(&plan, service_runs);
     if plan.controls(Signal::Video) {
         findings.push(gate::diagnose());
     }
@@ -31,16 +32,12 @@ pub fn run(global: &Global) -> Result<ExitCode> {
             .iter()
             .map(|it| format!("{:<8} {}: {}", it.severity, it.subject, it.message))
             .collect();
-        lines.extend(
-            unenforced
-                .iter()
-                .map(|rule| format!("note     not enforced: {rule}")),
-        );
-        lines.extend(
-            assumed
-                .iter()
-                .map(|what| format!("note     assumed: {what}")),
-        );
+        for rule in &unenforced {
+            lines.push(format!("note     not enforced: {rule}"));
+        }
+        for what in &assumed {
+            lines.push(format!("note     assumed: {what}"));
+        }
         lines.push(format!("{} problem(s)", problems.len()));
         lines.join("\n")
     })?;

@@ -50,16 +50,20 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
     // A converter with no power may hold hot-plug low.
     let force = format!("video={}:e", args.connector);
     let modelines: Vec<String> = modes.iter().map(Mode::modeline).collect();
-    output::either(
-        global.json,
-        &json!({ "file": file.to_string(), "bytes": bytes.len(), "modelines": modelines, "kernel_argument": argument, "force_argument": force }),
-        || {
-            format!(
-                "wrote {file}, {} bytes, with these modes:\n  {}\nTo load it, copy it to /lib/firmware/edid/{name}, and into the initramfs if the display \
-             driver starts there.\nThen add this to the kernel's command line:\n  {argument} {force}\nOr program it into the converter's own EEPROM.",
-                bytes.len(),
-                modelines.join("\n  ")
-            )
-        },
-    )
+    let value = json!({
+        "file": file.to_string(),
+        "bytes": bytes.len(),
+        "modelines": modelines,
+        "kernel_argument": argument,
+        "force_argument": force,
+    });
+    output::either(global.json, &value, || {
+        [
+format!("wrote {file}, {} bytes, with these modes:", bytes.len()),
+format!("  {}", modelines.join("\n  ")),
+format!("To load it, copy it to /lib/firmware/edid/{name}, and into the initramfs if the display driver starts there."),
+"Then add this to the kernel's command line:".into(),
+format!("  {argument} {force}"),
+"Or program it into the converter's own EEPROM.".into(), ].join("\n")
+    })
 }

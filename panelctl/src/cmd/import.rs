@@ -116,12 +116,9 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
             profile.model,
             profile.link.name()
         )];
-        lines.extend(
-            profile
-                .assumed()
-                .iter()
-                .map(|what| format!("assumed: {what}")),
-        );
+        for what in profile.assumed() {
+            lines.push(format!("assumed: {what}"));
+        }
         lines.push(format!(
             "Try it with: panelctl --sim {} bringup",
             file.display()

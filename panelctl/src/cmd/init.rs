@@ -70,33 +70,33 @@ fn draft(machine: &Survey, profile: &Profile, panel: String) -> Draft {
         ("I2C buses", &machine.i2c),
         ("hwmon devices", &machine.hwmon),
     ];
-    let found = found.into_iter().flat_map(|(what, names)| {
-        names.chunks(8).map(move |names| {
-            format!(
-                "  {what}: {}",
-                names.join(", ").replace(char::is_control, " ")
-            )
-        })
-    });
-    let heading = [
+    let mut heading = vec![
         format!(
             "{} on this machine. Check each line against the wiring, then run `panelctl doctor`.",
             profile.model
         ),
         "The machine has:".into(),
     ];
-    let connector = |(index, (device, name)): (usize, &(String, String))| {
-        let off = if index == 0 { "" } else { "# " };
-        format!(
-            "{off}device = {}\n{off}connector = {}",
-            quoted(device),
-            quoted(name)
-        )
-    };
-    let none = machine.connectors.is_empty().then(|| {
-        "# No display was found. Load its driver, or for a converter with its own source:\n# owner = \"hardware\""
-            .into()
-    });
+    for (what, names) in found {
+        for names in names.chunks(8) {
+            let names = names.join(", ").replace(char::is_control, " ");
+            heading.push(format!("  {what}: {names}"));
+        }
+    }
+    let mut video = Vec::new();
+    for (device, connector) in &machine.connectors {
+        // The first is taken, and the others are offered as comments.
+        let off = if video.is_empty() { "" } else { "# " };
+        video.push(format!("{off}device = {}", quoted(device)));
+        video.push(format!("{off}connector = {}", quoted(connector)));
+    }
+    if video.is_empty() {
+        video.push(
+            "# No display was found. Load its driver, or for a converter with its own source:"
+                .into(),
+        );
+        video.push("# owner = \"hardware\"".into());
+    }
     let is_native = machine
         .connectors
         .first()
@@ -110,22 +110,20 @@ fn draft(machine: &Survey, profile: &Profile, panel: String) -> Draft {
         signals.push((Signal::TxEn, Some(line)));
     }
     Draft {
-        heading: heading.into_iter().chain(found).collect(),
+        heading,
         panel,
-        video: machine
-            .connectors
-            .iter()
-            .enumerate()
-            .map(connector)
-            .chain(none)
-            .collect(),
+        video,
         transmitter: Some(if is_native {
             Transmitter::Native
         } else {
             Transmitter::Converter
         }),
         signals,
-        spi: only(&machine.spi).filter(|_| profile.dimming.is_some()),
+        spi: if profile.dimming.is_some() {
+            only(&machine.spi)
+        } else {
+            None
+        },
         ..Draft::default()
     }
 }
@@ -164,7 +162,9 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
             path.display()
         )));
     }
-    path.parent().map(output::make_folder).transpose()?;
+    if let Some(folder) = path.parent() {
+        output::make_folder(folder)?;
+    }
     backup::replace(&path, text.as_bytes())?;
     output::either(
         global.json,

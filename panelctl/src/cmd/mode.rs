@@ -5,7 +5,7 @@ use crate::design::overlay::timing_node;
 use crate::design::solver::{self, Wish};
 use crate::output::{self, figure, headed};
 use panel_drv::profile::Family;
-use panel_drv::{Error, Mode, Plan, Profile, Result};
+use panel_drv::{Error, Mode, Plan, Profile, Result, TimingRow};
 use serde_json::{Value, json};
 use std::process::ExitCode;
 
@@ -137,13 +137,11 @@ impl WishArgs {
     }
 
     pub fn solve(&self, profile: &Profile) -> Result<Mode> {
-        let divided = self
-            .parent
-            .map(|_| self.divided().into_iter().map(|(khz, _)| khz).collect());
-        let clocks_khz = self
-            .clock
-            .map(|mhz| vec![(mhz * 1e3).round() as u32])
-            .or(divided);
+        let clocks_khz = match (self.clock, self.parent) {
+            (Some(mhz), _) => Some(vec![(mhz * 1e3).round() as u32]),
+            (None, Some(_)) => Some(self.divided().into_iter().map(|(khz, _)| khz).collect()),
+            (None, None) => None,
+        };
         solver::solve(
             profile,
             &Wish {
@@ -159,10 +157,25 @@ impl WishArgs {
 /// A mode against every limit, as JSON.
 pub fn describe(mode: &Mode, profile: &Profile) -> Value {
     let (family, rows) = mode.rows(profile);
-    let limits: Vec<Value> = rows.iter().map(|row| json!({ "name": row.name, "value": row.value, "unit": row.unit, "limit": row.limit(), "holds": row.holds() })).collect();
+    let limit = |row: &TimingRow| {
+        json!({
+            "name": row.name,
+            "value": row.value,
+            "unit": row.unit,
+            "limit": row.limit(),
+            "holds": row.holds(),
+        })
+    };
     json!({
-        "panel": profile.model, "in_spec": rows.iter().all(|row| row.holds()), "family": family, "clock_khz": mode.clock_khz,
-        "refresh_hz": mode.refresh_hz(), "h": mode.h, "v": mode.v, "modeline": mode.modeline(), "limits": limits,
+        "panel": profile.model,
+        "in_spec": rows.iter().all(TimingRow::holds),
+        "family": family,
+        "clock_khz": mode.clock_khz,
+        "refresh_hz": mode.refresh_hz(),
+        "h": mode.h,
+        "v": mode.v,
+        "modeline": mode.modeline(),
+        "limits": Value::from_iter(rows.iter().map(limit)),
     })
 }
 

@@ -36,14 +36,8 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
     let bytes = text::read_bytes(path, text::MAX_BYTES)?;
     // A spreadsheet's own code page differs from UTF-8 only in signs such as the ² of a unit, which is Latin-1's.
     let sheet = text::decode(&bytes).or_else(|_| {
-        text::decode(
-            bytes
-                .iter()
-                .copied()
-                .map(char::from)
-                .collect::<String>()
-                .as_bytes(),
-        )
+        let latin_1: String = bytes.iter().copied().map(char::from).collect();
+        text::decode(latin_1.as_bytes())
     })?;
     let measurements =
         Measurements::parse(&sheet, profile).map_err(|error| error.about(path.display()))?;

@@ -4,7 +4,7 @@ use crate::args::Global;
 use crate::drive::client::Client;
 use crate::drive::instance::Instance;
 use crate::drive::protocol::Request;
-use crate::output;
+use crate::output::{self, joined};
 use panel_drv::{Error, Result};
 use std::process::ExitCode;
 
@@ -31,36 +31,22 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
     }
     let instance = Instance::of(global)?;
     let plan = instance.plan()?;
-    let setting = Client::find(&instance)?.map_or_else(
-        || Ok(plan.setting().clone()),
-        |mut client| client.status().map(|now| now.panel.setting),
-    )?;
-    let (profile, join) = (plan.profile(), |values: Vec<String>| values.join(", "));
-    let choices = |name: &String| {
-        profile
-            .options
-            .get(name)
-            .map(|option| join(option.values.keys().cloned().collect()))
-            .unwrap_or_default()
+    let setting = match Client::find(&instance)? {
+        Some(mut client) => client.status()?.panel.setting,
+        None => plan.setting().clone(),
     };
-    let mut rows: Vec<[String; 3]> = setting
-        .options
-        .iter()
-        .map(|(name, value)| [name.clone(), value.clone(), choices(name)])
-        .collect();
-    rows.push([
-        "refresh".into(),
-        setting.family.to_string(),
-        join(
-            profile
-                .timing
-                .families
-                .keys()
-                .map(ToString::to_string)
-                .collect(),
-        ),
-    ]);
-    let known = join(rows.iter().map(|row| row[0].clone()).collect());
+    let profile = plan.profile();
+    let mut rows = Vec::new();
+    for (name, value) in setting.options {
+        let choices = profile
+            .options
+            .get(&name)
+            .map(|option| joined(option.values.keys(), ", "));
+        rows.push([name, value, choices.unwrap_or_default()]);
+    }
+    let families = joined(profile.timing.families.keys(), ", ");
+    rows.push(["refresh".into(), setting.family.to_string(), families]);
+    let known = joined(rows.iter().map(|[name, ..]| name), ", ");
     rows.retain(|row| {
         args.name
             .as_ref()

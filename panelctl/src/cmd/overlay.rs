@@ -72,24 +72,23 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
     let Some(board) = &args.board else {
         return Err(no_board());
     };
-    let (profile, panel, board) = (
-        Profile::find(&args.panel)?,
-        lasting_name(&args.panel),
-        Board::find(board)?,
-    );
+    let profile = Profile::find(&args.panel)?;
+    let panel = lasting_name(&args.panel);
+    let board = Board::find(board)?;
     let files = Overlay::new(&profile, &panel, &board)?.files();
     if let Some(folder) = &args.out {
         return write_all(global, args, folder, &files);
     }
     let [(_, source), (_, board_file), (_, wiring), (_, diagram)] = &files;
     let value = json!({ "overlay": source, "board_file": board_file, "wiring": wiring, "diagram": diagram });
-    let text = match args {
-        Args {
-            board_file: true, ..
-        } => board_file,
-        Args { wiring: true, .. } => wiring,
-        Args { diagram: true, .. } => diagram,
-        _ => source,
+    let text = if args.board_file {
+        board_file
+    } else if args.wiring {
+        wiring
+    } else if args.diagram {
+        diagram
+    } else {
+        source
     };
     output::either(global.json, &value, || text.clone())
 }

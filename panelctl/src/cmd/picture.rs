@@ -54,23 +54,18 @@ pub fn pattern(global: &Global, args: &PatternArgs) -> Result<ExitCode> {
             .collect();
         return output::either(global.json, &names, || names.join("\n"));
     };
-    let pattern: Pattern = args
-        .level
-        .as_ref()
-        .map_or(name.clone(), |level| format!("{name}:{level}"))
-        .parse()?;
+    let pattern: Pattern = match &args.level {
+        Some(level) => format!("{name}:{level}").parse()?,
+        None => name.parse()?,
+    };
     let mut client = Client::start_if(global, |plan| {
         offers::own_picture(plan)?;
         pattern
             .scene(&plan.setting().layout(plan.profile()), 0)
             .map(drop)
     })?;
-    report(
-        global,
-        &client.ask(&Request::Pattern {
-            name: pattern.to_string(),
-        })?,
-    )
+    let name = pattern.to_string();
+    report(global, &client.ask(&Request::Pattern { name })?)
 }
 
 pub fn show(global: &Global, args: &ShowArgs) -> Result<ExitCode> {
@@ -96,14 +91,8 @@ pub fn show(global: &Global, args: &ShowArgs) -> Result<ExitCode> {
         setting.depth,
         rotation,
     )?;
-    report(
-        global,
-        &send(
-            &mut Client::start_if(global, offers::own_picture)?,
-            &frame,
-            path,
-        )?,
-    )
+    let mut client = Client::start_if(global, offers::own_picture)?;
+    report(global, &send(&mut client, &frame, path)?)
 }
 
 fn send(client: &mut Client, frame: &Frame, path: &Path) -> Result<ServiceStatus> {
@@ -120,7 +109,8 @@ fn send(client: &mut Client, frame: &Frame, path: &Path) -> Result<ServiceStatus
 /// Sends frames from standard input until it ends. Each is taken as the last one reaches the screen.
 pub fn stream(client: &mut Client, format: PixelFormat) -> Result<ServiceStatus> {
     let mode = client.status()?.panel.setting.mode;
-    let (size, mut input) = ([mode.h.active, mode.v.active], std::io::stdin().lock());
+    let size = [mode.h.active, mode.v.active];
+    let mut input = std::io::stdin().lock();
     let length = format.frame_bytes(size);
     let advice = format!(
         "frames must be {}x{}, {length} bytes each; with ffmpeg, use -s and -pix_fmt",
@@ -129,7 +119,12 @@ pub fn stream(client: &mut Client, format: PixelFormat) -> Result<ServiceStatus>
     if input.is_terminal() {
         return Err(Error::invalid(format!("pipe the frames in: {advice}")));
     }
-    let (mut bytes, mut last) = (Vec::with_capacity(length), None);
+    let request = Request::Frame {
+        format,
+        name: Some("piped frames".into()),
+    };
+    let mut bytes = Vec::with_capacity(length);
+    let mut last_status = None;
     loop {
         bytes.clear();
         input
@@ -137,20 +132,17 @@ pub fn stream(client: &mut Client, format: PixelFormat) -> Result<ServiceStatus>
             .take(length as u64)
             .read_to_end(&mut bytes)
             .map_err(|error| Error::invalid(format!("standard input: {error}")))?;
-        last = match (bytes.len(), last) {
-            (0, Some(status)) => return Ok(status),
-            (got, _) if got < length => {
-                return Err(Error::invalid(format!(
-                    "the input ended {got} bytes into a frame: {advice}"
-                )));
-            }
-            _ => Some(client.call_with(
-                &Request::Frame {
-                    format,
-                    name: Some("piped frames".into()),
-                },
-                &bytes,
-            )?),
-        };
+        let got = bytes.len();
+        if got == 0
+            && let Some(status) = last_status
+        {
+            return Ok(status);
+        }
+        if got < length {
+            return Err(Error::invalid(format!(
+                "the input ended {got} bytes into a frame: {advice}"
+            )));
+        }
+        last_status = Some(client.call_with(&request, &bytes)?);
     }
 }

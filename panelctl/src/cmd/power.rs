@@ -38,15 +38,15 @@ fn power_down(
     request: &Request,
 ) -> Result<ServiceStatus> {
     client.ask(request).map_err(|error| {
-        let waits_for_guest =
-            |status: &ServiceStatus| status.has_guest && status.panel.target == Target::Off;
-        let may_be_guest = error.kind() == ErrorKind::Busy && !client.has_hung();
-        match may_be_guest.then(|| client.status()) {
-            Some(Ok(status)) if waits_for_guest(&status) => {
-                Error::busy(format!("{error}; {}", instance.card_holders(&status.pids)))
-            }
-            _ => error,
+        if error.kind() == ErrorKind::Busy
+            && !client.has_hung()
+            && let Ok(status) = client.status()
+            && status.has_guest
+            && status.panel.target == Target::Off
+        {
+            return Error::busy(format!("{error}; {}", instance.card_holders(&status.pids)));
         }
+        error
     })
 }
 

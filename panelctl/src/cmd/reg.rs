@@ -4,8 +4,7 @@ use crate::args::Global;
 use crate::drive::client::Client;
 use crate::drive::instance::Instance;
 use crate::drive::offers::find_register;
-use crate::drive::protocol::Request;
-use crate::drive::protocol::describe_register;
+use crate::drive::protocol::{Request, describe_register};
 use crate::output;
 use panel_drv::i2c::Field;
 use panel_drv::{Error, Plan, Result};
@@ -98,7 +97,9 @@ fn dump(global: &Global, plan: &Plan, part: Option<&str>, count: Option<u16>) ->
         _ => declared,
     };
     let mut client = Client::start(global)?;
-    let (mut results, mut whole) = (Vec::new(), 0);
+    let mut values = Vec::new();
+    let mut rows = Vec::new();
+    let mut whole = 0;
     // Each register is followed by its fields, and is read once.
     for field in fields {
         if field.is_register() {
@@ -107,20 +108,15 @@ fn dump(global: &Global, plan: &Plan, part: Option<&str>, count: Option<u16>) ->
             })?;
             whole = read["value"].as_u64().unwrap_or(0) as u32;
         }
-        results.push((
-            field.clone(),
-            describe_register(&field, (whole & field.mask()) >> field.shift),
-        ));
-    }
-    let rows = results.iter().map(|(field, result)| {
-        [
+        let value = describe_register(&field, (whole & field.mask()) >> field.shift);
+        rows.push([
             field.address.to_string(),
             format!("{:#04X}", field.index),
-            field.name.clone(),
-            text(result),
-        ]
-    });
-    let values: Vec<&Value> = results.iter().map(|result| &result.1).collect();
+            field.name,
+            text(&value),
+        ]);
+        values.push(value);
+    }
     output::either(global.json, &values, || {
         output::headed(["ADDR", "REG", "NAME", "VALUE"], rows)
     })

@@ -60,22 +60,9 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
     }
     let root = Root::new(&args.root)?;
     let record = Record::load(&root)?;
-    let (Some(panel), false) = (&args.panel, args.undo) else {
-        let next = vec![
-            "Disconnect the panel before you reboot: the console will send video again.".into(),
-        ];
-        let changes = Changes::to_undo(&root, &record)?;
-        return carry_out(
-            global,
-            args,
-            &root,
-            Job {
-                title: "Undoing the setup".into(),
-                changes,
-                notes: Vec::new(),
-                next,
-            },
-        );
+    let panel = match &args.panel {
+        Some(panel) if !args.undo => panel,
+        _ => return carry_out(global, args, &root, undoing(&root, &record)?),
     };
 
     let profile = Profile::find(panel)?;
@@ -147,6 +134,16 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
     )
 }
 
+fn undoing(root: &Root, record: &Record) -> Result<Job> {
+    let warning = "Disconnect the panel before you reboot: the console will send video again.";
+    Ok(Job {
+        title: "Undoing the setup".into(),
+        changes: Changes::to_undo(root, record)?,
+        notes: Vec::new(),
+        next: vec![warning.into()],
+    })
+}
+
 fn steps_for_any_board(panel: &str) -> Vec<String> {
     vec![
         "In the device tree, enable a PWM and the video output, and SPI if the panel has a dimming port.".into(),
@@ -165,13 +162,7 @@ fn by_hand(global: &Global, why: &str, steps: &[String]) -> Result<ExitCode> {
     output::either(
         global.json,
         &json!({ "error": error, "steps": steps }),
-        || {
-            let numbered: Vec<String> = (1..)
-                .zip(steps)
-                .map(|(number, step)| format!("{number}. {step}"))
-                .collect();
-            format!("To set it up by hand:\n{}", numbered.join("\n"))
-        },
+        || format!("To set it up by hand:\n{}", output::numbered(steps)),
     )?;
     Ok(output::failure(&error, false))
 }

@@ -3,6 +3,7 @@
 use super::status;
 use crate::args::Global;
 use crate::drive::client::Client;
+use crate::drive::offers;
 use crate::drive::protocol::{PixelFormat, Request};
 use crate::{images, output};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
@@ -27,14 +28,12 @@ pub struct SnapshotArgs {
 }
 
 fn simulated(global: &Global, failure: Option<Failure>) -> Result<Client> {
-    global
-        .sim
-        .as_ref()
-        .ok_or_else(crate::drive::offers::not_simulated)?;
-    Client::start_if(global, |plan| {
-        failure.map_or(Ok(()), |failure| {
-            crate::drive::offers::can_fail(plan, failure)
-        })
+    if global.sim.is_none() {
+        return Err(offers::not_simulated());
+    }
+    Client::start_if(global, |plan| match failure {
+        Some(failure) => offers::can_fail(plan, failure),
+        None => Ok(()),
     })
 }
 
@@ -55,9 +54,8 @@ pub fn view(client: &mut Client) -> Result<Frame> {
     }
     let about: About = client.call(&Request::Snapshot {})?;
     let mut frame = Frame::new(about.size, about.format.depth());
-    client
-        .read_payload(bytemuck::cast_slice_mut(frame.pixels_mut()))
-        .map(|()| frame)
+    client.read_payload(bytemuck::cast_slice_mut(frame.pixels_mut()))?;
+    Ok(frame)
 }
 
 pub fn snapshot(global: &Global, args: &SnapshotArgs) -> Result<ExitCode> {

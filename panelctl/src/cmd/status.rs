@@ -4,7 +4,7 @@ use crate::args::Global;
 use crate::drive::client::Client;
 use crate::drive::instance::Instance;
 use crate::drive::protocol::{DimmingMode, DimmingStatus, Request, ServiceStatus};
-use crate::output::{self, figure};
+use crate::output::{self, figure, joined};
 use panel_drv::{Brightness, Error, Plan, Result, State};
 use serde_json::{Value, json};
 use std::io::Write;
@@ -12,10 +12,19 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 pub fn brightness(brightness: &Brightness) -> String {
-    brightness.note.as_ref().map_or_else(
-        || brightness.actual.to_string(),
-        |note| format!("{} ({note})", brightness.actual),
-    )
+    match &brightness.note {
+        Some(note) => format!("{} ({note})", brightness.actual),
+        None => brightness.actual.to_string(),
+    }
+}
+
+/// What to add to a setting that cannot be seen yet.
+pub fn once_lit(status: &ServiceStatus) -> &'static str {
+    if status.panel.state == State::On {
+        ""
+    } else {
+        ", once the panel is lit"
+    }
 }
 
 fn title(status: &ServiceStatus) -> String {
@@ -45,131 +54,99 @@ pub fn summary(status: &ServiceStatus) -> String {
             brightness(&panel.brightness)
         );
     }
-    line + &fault(status).map_or(String::new(), |fault| format!("; {fault}"))
+    if let Some(fault) = fault(status) {
+        line += &format!("; {fault}");
+    }
+    line
 }
 
 pub fn dimming(status: &DimmingStatus) -> String {
     let packets = format!("{} packets, {} late", status.packets, status.late_packets);
-    match (
-        status.mode,
-        &status.unreadable,
-        status.light_saved_percent,
-        status.clipped_percent,
-    ) {
+    let if_compensated = |words| if status.compensate { words } else { "" };
+    match (status.mode, &status.unreadable, status.light_saved_percent) {
         (DimmingMode::Off, ..) => "off".into(),
-        (DimmingMode::Auto, Some(why), ..) => {
+        (DimmingMode::Auto, Some(why), _) => {
             format!("auto, but at the full backlight, since {why}; {packets}")
         }
-        (DimmingMode::Auto, None, Some(saved), Some(clipped)) => format!(
-            "auto{}: {saved} % of the light saved, {clipped} % of pixels clipped; {packets}",
-            if status.compensate {
-                ", compensated"
-            } else {
-                ""
-            },
-        ),
-        (DimmingMode::Auto, None, Some(saved), None) => format!(
-            "auto, by the program's picture{}: {saved} % of the light saved; {packets}",
-            if status.compensate {
-                ", which cannot be compensated"
-            } else {
-                ""
-            },
-        ),
-        _ => format!(
-            "levels {}",
-            status
-                .levels
-                .iter()
-                .map(u16::to_string)
-                .collect::<Vec<_>>()
-                .join(" ")
-        ),
+        (DimmingMode::Auto, None, Some(saved)) => match status.clipped_percent {
+            Some(clipped) => format!(
+                "auto{}: {saved} % of the light saved, {clipped} % of pixels clipped; {packets}",
+                if_compensated(", compensated")
+            ),
+            None => format!(
+                "auto, by the program's picture{}: {saved} % of the light saved; {packets}",
+                if_compensated(", which cannot be compensated")
+            ),
+        },
+        _ => format!("levels {}", joined(&status.levels, " ")),
     }
 }
 
 fn details(status: &ServiceStatus) -> String {
     let panel = &status.panel;
-    let options = panel
-        .setting
-        .options
-        .iter()
-        .map(|(name, value)| format!("{name} {value}"))
-        .collect::<Vec<_>>()
-        .join(", ");
-    let measured = panel
-        .measured_hz
-        .map_or(String::new(), |hz| format!("; measured {hz:.2} Hz"));
-    let picture = match (panel.display_lent, panel.gated) {
-        (true, true) => Some("another program's, behind the gate".into()),
-        (true, false) => Some("another program's, with no gate".into()),
-        (false, _) => status.picture.clone(),
-    };
+    let mut text = String::new();
+    let mut row = |name: &str, value: &str| text += &format!("{name:<14}{value}\n");
+    row("panel", &title(status));
     let asleep = if panel.suspended {
         ", while the machine sleeps"
     } else {
         ""
     };
-    let rows = [
-        ("state", Some(format!("{}{asleep}", panel.state))),
-        ("fault", fault(status)),
-        (
-            "last fault",
-            panel
-                .last_fault
-                .as_ref()
-                .filter(|_| panel.fault.is_none())
-                .map(|fault| format!("{}: {}", fault.cause, fault.message)),
-        ),
-        (
-            "mode",
-            Some(format!(
-                "{}, {} bits{measured}",
-                panel.setting.mode, panel.setting.depth
-            )),
-        ),
-        ("options", Some(options)),
-        ("brightness", Some(brightness(&panel.brightness))),
-        ("picture", picture),
-        ("dimming", status.dimming.as_ref().map(dimming)),
-        (
-            "temperature",
-            panel.celsius.map(|celsius| format!("{celsius:.1} °C")),
-        ),
-        (
-            "lit today",
-            status
-                .hours_today
-                .map(|hours| format!("{} h", figure(hours))),
-        ),
-        (
-            "service",
-            Some(format!("{}, pids {:?}", status.instance, status.pids)),
-        ),
-    ];
-    let mut rows: Vec<(&str, String)> = rows
-        .into_iter()
-        .filter_map(|(name, value)| Some((name, value?)))
-        .collect();
-    rows.extend(
-        panel
-            .broken_rules
-            .iter()
-            .map(|it| ("rule broken", format!("{}, {} time(s)", it.rule, it.count))),
+    row("state", &format!("{}{asleep}", panel.state));
+    if let Some(fault) = fault(status) {
+        row("fault", &fault);
+    } else if let Some(last) = &panel.last_fault {
+        row("last fault", &format!("{}: {}", last.cause, last.message));
+    }
+    let mut mode = format!("{}, {} bits", panel.setting.mode, panel.setting.depth);
+    if let Some(hz) = panel.measured_hz {
+        mode += &format!("; measured {hz:.2} Hz");
+    }
+    row("mode", &mode);
+    let options = panel
+        .setting
+        .options
+        .iter()
+        .map(|(name, value)| format!("{name} {value}"));
+    row("options", &joined(options, ", "));
+    row("brightness", &brightness(&panel.brightness));
+    if panel.gated {
+        row("picture", "another program's, behind the gate");
+    } else if panel.display_lent {
+        row("picture", "another program's, with no gate");
+    } else if let Some(picture) = &status.picture {
+        row("picture", picture);
+    }
+    if let Some(zones) = &status.dimming {
+        row("dimming", &dimming(zones));
+    }
+    if let Some(celsius) = panel.celsius {
+        row("temperature", &format!("{celsius:.1} °C"));
+    }
+    if let Some(hours) = status.hours_today {
+        row("lit today", &format!("{} h", figure(hours)));
+    }
+    row(
+        "service",
+        &format!("{}, pids {:?}", status.instance, status.pids),
     );
+    for broken in &panel.broken_rules {
+        row(
+            "rule broken",
+            &format!("{}, {} time(s)", broken.rule, broken.count),
+        );
+    }
     for (name, lines) in [
         ("not enforced", &status.unenforced),
         ("waived", &status.waivers),
         ("assumed", &status.assumed),
         ("note", &panel.notes),
     ] {
-        rows.extend(lines.iter().map(|line| (name, line.clone())));
+        for line in lines {
+            row(name, line);
+        }
     }
-    [("panel", title(status))]
-        .into_iter()
-        .chain(rows)
-        .map(|(name, value)| format!("{name:<14}{value}\n"))
-        .collect()
+    text
 }
 
 /// Why a panel that has no service may have power all the same.
@@ -190,11 +167,21 @@ pub fn report_unserved(
     plan: &Plan,
     doubts: &[String],
 ) -> Result<ExitCode> {
-    let (model, unenforced, assumed) = (&plan.profile().model, plan.unenforced(), plan.assumed());
+    let model = &plan.profile().model;
     let status = json!({
-        "panel": model, "state": if doubts.is_empty() { "off" } else { "unknown" }, "target": "off", "fault": null,
-        "running": false, "instance": instance.name, "simulated": instance.sim.is_some(), "pids": [],
-        "unenforced": unenforced, "assumed": assumed, "waivers": plan.waivers(), "killed": instance.was_killed(), "doubts": doubts,
+        "panel": model,
+        "state": if doubts.is_empty() { "off" } else { "unknown" },
+        "target": "off",
+        "fault": null,
+        "running": false,
+        "instance": instance.name,
+        "simulated": instance.sim.is_some(),
+        "pids": [],
+        "unenforced": plan.unenforced(),
+        "assumed": plan.assumed(),
+        "waivers": plan.waivers(),
+        "killed": instance.was_killed(),
+        "doubts": doubts,
     });
     output::either(global.json, &status, || {
         let mut lines = vec![if doubts.is_empty() {
@@ -205,13 +192,13 @@ pub fn report_unserved(
                 doubts.join("; ")
             )
         }];
-        lines.extend(
-            unenforced
-                .iter()
-                .map(|rule| format!("not enforced: {rule}")),
-        );
-        lines.extend(plan.waivers().iter().map(|rule| format!("waived: {rule}")));
-        lines.extend(assumed.iter().map(|what| format!("assumed: {what}")));
+        for (name, items) in [
+            ("not enforced", plan.unenforced()),
+            ("waived", plan.waivers()),
+            ("assumed", plan.assumed()),
+        ] {
+            lines.extend(items.iter().map(|item| format!("{name}: {item}")));
+        }
         lines.join("\n")
     })
 }
@@ -223,13 +210,15 @@ fn stopped(global: &Global, instance: &Instance) -> Result<ExitCode> {
 
 pub fn run(global: &Global) -> Result<ExitCode> {
     let instance = Instance::of(global)?;
-    match Client::find(&instance)? {
-        Some(mut client) if global.json => {
-            output::line(client.call::<Value>(&Request::Status {})?).map(|()| ExitCode::SUCCESS)
-        }
-        Some(mut client) => output::line(details(&client.status()?)).map(|()| ExitCode::SUCCESS),
-        None => stopped(global, &instance),
+    let Some(mut client) = Client::find(&instance)? else {
+        return stopped(global, &instance);
+    };
+    if global.json {
+        output::line(client.call::<Value>(&Request::Status {})?)?;
+    } else {
+        output::line(details(&client.status()?))?;
     }
+    Ok(ExitCode::SUCCESS)
 }
 
 /// Waits for a service if none runs, and ends with it.
@@ -255,7 +244,9 @@ pub fn watch(global: &Global) -> Result<ExitCode> {
             }
             received => received?,
         };
-        message.error.map_or(Ok(()), Err)?;
+        if let Some(error) = message.error {
+            return Err(error);
+        }
         let status: ServiceStatus = serde_json::from_value(message.result.clone())
             .map_err(|error| Error::invalid(error.to_string()))?;
         state = Some(status.panel.state);

@@ -45,10 +45,6 @@ pub fn run(global: &Global, event: &Event) -> Result<ExitCode> {
     let reached = answers.into_iter().collect::<Result<Vec<_>>>()?;
     output::either(global.json, &reached, || match &reached[..] {
         [] => "no panel's service is running".into(),
-        all => all
-            .iter()
-            .map(status::summary)
-            .collect::<Vec<_>>()
-            .join("\n"),
+        all => output::joined(all.iter().map(status::summary), "\n"),
     })
 }

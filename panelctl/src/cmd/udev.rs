@@ -2,7 +2,7 @@
 //! rules name none themselves.
 
 use crate::design::access;
-use crate::drive::instance::CONFIG_FOLDER;
+use crate::drive::instance::Instance;
 use crate::output;
 use panel_drv::linux::devices_of;
 use panel_drv::{Plan, Result, Wire};
@@ -43,13 +43,8 @@ struct Wants {
 }
 
 fn wants(device: &Path) -> Wants {
-    let files = std::fs::read_dir(CONFIG_FOLDER)
-        .into_iter()
-        .flatten()
-        .flatten()
-        .map(|entry| entry.path());
     let mut wants = Wants::default();
-    for file in files.filter(|file| file.extension().is_some_and(|ending| ending == "toml")) {
+    for file in Instance::system_files() {
         // A profile may lie there too, and `doctor` is the place to hear of a wrong board file.
         let Ok(plan) = Plan::load(&file) else {
             continue;
@@ -62,10 +57,7 @@ fn wants(device: &Path) -> Wants {
         wants.used = true;
         wants.attributes.extend(attributes(&plan));
         if devices.iter().all(Option::is_some) {
-            wants.units.push(format!(
-                "panelctl@{}.service",
-                file.file_stem().unwrap_or_default().to_string_lossy()
-            ));
+            wants.units.push(Instance::unit_of(&file));
         }
     }
     wants

@@ -1,6 +1,7 @@
 //! Writes a commented board file, for `init` and `overlay`.
 
 use crate::design::pinout::Destination;
+use crate::output::joined;
 use panel_drv::profile::Gap;
 use panel_drv::{Profile, Signal};
 
@@ -11,9 +12,10 @@ pub fn quoted(text: &str) -> String {
 
 /// What a board file that may lie anywhere should call this panel.
 pub fn lasting_name(panel: &str) -> String {
-    let path =
-        || std::path::absolute(panel).map_or(panel.into(), |path| path.display().to_string());
-    Profile::built_in_model(panel).map_or_else(path, str::to_lowercase)
+    if let Some(model) = Profile::built_in_model(panel) {
+        return model.to_lowercase();
+    }
+    std::path::absolute(panel).map_or(panel.into(), |path| path.display().to_string())
 }
 
 #[derive(Default)]
@@ -151,22 +153,17 @@ impl Draft {
             "\n# The pins follow from these, and they must agree with what the transmitter sends.\n[options]".into(),
         );
         for (name, option) in &profile.options {
-            let value = self
-                .options
-                .iter()
-                .find(|chosen| chosen.0 == name)
-                .map_or(&option.default, |chosen| &chosen.1);
+            let chosen = self.options.iter().find(|(chosen, _)| chosen == name);
+            let value = chosen.map_or(&option.default, |(_, value)| value);
             lines.push(format!(
                 "{name} = {} # {}",
                 quoted(value),
-                option.values.keys().cloned().collect::<Vec<_>>().join(", ")
+                joined(option.values.keys(), ", ")
             ));
         }
-        lines.extend(
-            self.gpio_chip
-                .iter()
-                .map(|chip| format!("\n[gpio]\nchip = {}", quoted(chip))),
-        );
+        if let Some(chip) = &self.gpio_chip {
+            lines.push(format!("\n[gpio]\nchip = {}", quoted(chip)));
+        }
         lines.push(
             "\n# A signal that is not on a line is \"high\", \"low\", \"open\" or \"external\".\n[signals]".into(),
         );
@@ -184,28 +181,26 @@ impl Draft {
             } else {
                 "{ gpio = \"LINE\" }"
             };
-            lines.push(
-                value
-                    .as_ref()
-                    .map_or(format!("# {signal} = {unknown} # {place}"), |value| {
-                        format!("{signal} = {value} # {place}")
-                    }),
-            );
+            lines.push(match value {
+                Some(value) => format!("{signal} = {value} # {place}"),
+                None => format!("# {signal} = {unknown} # {place}"),
+            });
         }
         if self.transmitter.is_some() {
             lines.extend(power_lines(profile));
         }
-        lines.extend(
-            self.spi
-                .iter()
-                .map(|device| format!("\n[spi]\ndevice = {}\nword_bits = 8", quoted(device))),
-        );
-        lines.extend(self.i2c.iter().map(|bus| {
-            format!(
+        if let Some(device) = &self.spi {
+            lines.push(format!(
+                "\n[spi]\ndevice = {}\nword_bits = 8",
+                quoted(device)
+            ));
+        }
+        if let Some(bus) = &self.i2c {
+            lines.push(format!(
                 "\n# For the parts around the panel.\n[i2c]\nbus = {}",
                 quoted(bus)
-            )
-        }));
+            ));
+        }
         lines.join("\n") + "\n"
     }
 }

@@ -150,7 +150,7 @@ impl Known {
         if may_be(LinkKind::Lvds) {
             lines.push(key(
                 "mapping",
-                word(self.mapping.filter(|_| self.link.is_some())),
+                word(self.link.and(self.mapping)),
                 "\"vesa\" or \"jeida\"",
             ));
         }

@@ -1,5 +1,6 @@
 //! Where a signal goes, as far as the profile says. A wrong guess would put power on the wrong pin, so none is made.
 
+use crate::output::joined;
 use panel_drv::profile::Connector;
 use panel_drv::{Profile, Signal};
 use std::fmt;
@@ -39,13 +40,9 @@ pub fn numbers(pins: &[usize]) -> String {
         .chunk_by(|pin, next| pin + 1 == *next)
         .map(|run| match run {
             [first, _, .., last] => format!("{first} to {last}"),
-            _ => run
-                .iter()
-                .map(usize::to_string)
-                .collect::<Vec<_>>()
-                .join(", "),
+            _ => joined(run, ", "),
         });
-    runs.collect::<Vec<_>>().join(", ")
+    joined(runs, ", ")
 }
 
 /// Such as `pin 7` or `pins 48 to 51`.
@@ -89,13 +86,7 @@ impl fmt::Display for Place<'_> {
 impl fmt::Display for Destination<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Panel(places) => f.write_str(
-                &places
-                    .iter()
-                    .map(Place::to_string)
-                    .collect::<Vec<_>>()
-                    .join("; "),
-            ),
+            Self::Panel(places) => f.write_str(&joined(places, "; ")),
             Self::BacklightDriver => f.write_str("the external backlight driver"),
             Self::Converter => f.write_str("the enable of the converter's transmitter"),
             Self::Unnamed(signal) => write!(

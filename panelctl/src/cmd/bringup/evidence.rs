@@ -17,9 +17,24 @@ pub struct Evidence {
     /// The start of the trace, which becomes time 0, and its end.
     origin: Option<Time>,
     end: Time,
-    /// The first enable edge and the last dark, until the interval that each begins has ended.
-    began: [Option<Time>; 2],
-    slowest_ms: [Option<f64>; 2],
+    /// From the first enable edge to light, and from the last dark to the end of VLCD.
+    up: Stopwatch,
+    down: Stopwatch,
+}
+
+#[derive(Default)]
+struct Stopwatch {
+    began: Option<Time>,
+    slowest_ms: Option<f64>,
+}
+
+impl Stopwatch {
+    fn stop(&mut self, at: Time) {
+        if let Some(began) = self.began.take() {
+            let ms = at.ms_after(began);
+            self.slowest_ms = Some(self.slowest_ms.unwrap_or(ms).max(ms));
+        }
+    }
 }
 
 impl Evidence {
@@ -34,8 +49,8 @@ impl Evidence {
             lit: false,
             origin: None,
             end: Time::ZERO,
-            began: [None; 2],
-            slowest_ms: [None; 2],
+            up: Stopwatch::default(),
+            down: Stopwatch::default(),
         }
     }
 
@@ -46,12 +61,16 @@ impl Evidence {
         };
         self.end = event.at;
         match event.change {
-            Change::Level(Signal::Vlcd, true) => self.began = [Some(event.at), None],
-            Change::Level(Signal::Vlcd, false) => self.lap(1),
+            Change::Level(Signal::Vlcd, true) => {
+                self.up.began = Some(event.at);
+                self.down.began = None;
+            }
+            Change::Level(Signal::Vlcd, false) => self.down.stop(event.at),
             Change::Level(signal, high) if signal == self.light => {
-                self.lap(0);
-                self.began[1] =
-                    (std::mem::replace(&mut self.lit, high) && !high).then_some(event.at);
+                self.up.stop(event.at);
+                let goes_dark = self.lit && !high;
+                self.down.began = goes_dark.then_some(event.at);
+                self.lit = high;
             }
             _ => {}
         }
@@ -60,31 +79,28 @@ impl Evidence {
         self.vcd.feed(&event)
     }
 
-    fn lap(&mut self, which: usize) {
-        if let Some(ms) = self.began[which]
-            .take()
-            .map(|began| self.end.ms_after(began))
-        {
-            self.slowest_ms[which] =
-                Some(self.slowest_ms[which].map_or(ms, |slowest| slowest.max(ms)));
-        }
-    }
-
     pub fn conclude(self, plan: &Plan, report: &mut Report) -> Result<()> {
-        let names = [
-            ("enable_to_light", "first enable to light"),
-            ("dark_to_off", "dark to power off"),
-        ];
-        for (((id, label), floor), ms) in names.into_iter().zip(plan.floors()).zip(self.slowest_ms)
-        {
+        let [to_light, to_off] = plan.floors();
+        for (id, label, stopwatch, floor) in [
+            (
+                "enable_to_light",
+                "first enable to light",
+                self.up,
+                to_light,
+            ),
+            ("dark_to_off", "dark to power off", self.down, to_off),
+        ] {
+            let Some(ms) = stopwatch.slowest_ms else {
+                continue;
+            };
             let floor_ms = floor.as_secs_f64() * 1e3;
-            report.figures.extend(ms.map(|ms| Figure {
+            report.figures.push(Figure {
                 id,
                 label,
                 ms,
                 floor_ms,
                 ratio: ms / floor_ms,
-            }));
+            });
         }
         report.pictures = self.pictures;
         report.rests_on(plan);

@@ -105,12 +105,10 @@ fn perform(
 
 /// A real panel cannot be seen from here, so its patterns are drawn again, now that it is off.
 fn save_pictures(plan: &Plan, outcome: &Outcome, folder: &Path) -> Result<()> {
-    for (name, pattern, setting, depth) in &outcome.unsaved {
-        let layout = setting.layout(plan.profile());
-        images::save(
-            &Frame::of(&pattern.scene(&layout, 0)?, layout.size, *depth),
-            &folder.join(name),
-        )?;
+    for shown in &outcome.unsaved {
+        let layout = shown.setting.layout(plan.profile());
+        let frame = Frame::of(&shown.pattern.scene(&layout, 0)?, layout.size, shown.depth);
+        images::save(&frame, &folder.join(&shown.file_name))?;
     }
     Ok(())
 }

@@ -37,13 +37,20 @@ pub struct Outcome {
     pub notes: Vec<String>,
     pub error: Option<Error>,
     /// The patterns that were shown and have no PNG yet.
-    pub unsaved: Vec<(String, Pattern, Setting, Depth)>,
+    pub unsaved: Vec<Shown>,
+}
+
+pub struct Shown {
+    pub file_name: String,
+    pub pattern: Pattern,
+    pub setting: Setting,
+    pub depth: Depth,
 }
 
 struct Run {
     script: Script,
     client: Client,
-    unsaved: Vec<(String, Pattern, Setting, Depth)>,
+    unsaved: Vec<Shown>,
 }
 
 impl Script {
@@ -81,19 +88,13 @@ impl Script {
             log::warn!("local dimming was not restored: {error}");
         }
         let after = after.unwrap_or(before);
-        let unenforced = after
-            .unenforced
-            .iter()
-            .map(|rule| format!("not enforced: {rule}"));
+        let mut notes = after.panel.notes;
+        for rule in after.unenforced {
+            notes.push(format!("not enforced: {rule}"));
+        }
         Ok(Outcome {
             evidence: run.script.evidence,
-            notes: after
-                .panel
-                .notes
-                .iter()
-                .cloned()
-                .chain(unenforced)
-                .collect(),
+            notes,
             error,
             unsaved: run.unsaved,
         })
@@ -103,16 +104,17 @@ impl Script {
 impl Run {
     fn collect(&mut self) -> Result<()> {
         let events: Vec<panel_drv::trace::Event> = self.client.call(&Request::TraceTake {})?;
-        events
-            .iter()
-            .try_for_each(|event| self.script.evidence.feed(event))
+        for event in &events {
+            self.script.evidence.feed(event)?;
+        }
+        Ok(())
     }
 
     fn go_on(&self) -> Result<()> {
-        self.script
-            .interrupted
-            .get()
-            .map_or(Ok(()), |_| Err(Error::busy("interrupted")))
+        match self.script.interrupted.get() {
+            Some(_) => Err(Error::busy("interrupted")),
+            None => Ok(()),
+        }
     }
 
     fn cycles(&mut self, before: &ServiceStatus) -> Result<()> {
@@ -212,9 +214,14 @@ impl Run {
         })?;
         let now = self.pause(self.script.dwell)?;
         let name = self.file_name(&pattern.to_string());
-        match now.picture_depth.filter(|_| !now.simulated) {
-            Some(depth) => self.unsaved.push((name, pattern, now.panel.setting, depth)),
-            None => self.snapshot(&name)?,
+        match now.picture_depth {
+            Some(depth) if !now.simulated => self.unsaved.push(Shown {
+                file_name: name,
+                pattern,
+                setting: now.panel.setting,
+                depth,
+            }),
+            _ => self.snapshot(&name)?,
         }
         Ok(())
     }
@@ -255,13 +262,13 @@ impl Run {
         log::info!("brightness 100 % to {least} and back");
         if rules.start_at_full.is_some() {
             self.brightness(Duty::clamped(95.0), Duration::ZERO)?;
-            while self
-                .pause(Duration::from_millis(50))?
-                .panel
-                .brightness
-                .note
-                .is_some()
-            {}
+            // The lamps stay at full for their first moments, and the note says so until then.
+            loop {
+                let now = self.pause(Duration::from_millis(50))?;
+                if now.panel.brightness.note.is_none() {
+                    break;
+                }
+            }
         }
         for to in [least, Duty::FULL] {
             self.brightness(to, (self.script.dwell * 2).min(Duration::from_secs(5)))?;
@@ -270,28 +277,25 @@ impl Run {
         Ok(())
     }
 
+    fn set_zones(&mut self, levels: Vec<u16>) -> Result<()> {
+        self.client.ask(&Request::DimSet { levels })?;
+        self.pause(self.script.dwell / 4).map(drop)
+    }
+
     fn zones(&mut self, before: &ServiceStatus) -> Result<()> {
-        let Some((count, full)) = self
-            .script
-            .plan
-            .zones()
-            .map(|zones| (zones.zones, zones.word.full()))
-        else {
+        let Some(zones) = self.script.plan.zones() else {
             return Ok(());
         };
+        let count = zones.zones;
+        let full = zones.word.full();
         log::info!("local dimming: {count} zones, one at a time, then as a ramp");
-        let single = (0..count).map(|lit| {
-            (0..count)
-                .map(|zone| if zone == lit { full } else { 0 })
-                .collect()
-        });
-        for levels in single.chain([(1..=count)
-            .map(|zone| (zone * usize::from(full) / count) as u16)
-            .collect()])
-        {
-            self.client.ask(&Request::DimSet { levels })?;
-            self.pause(self.script.dwell / 4)?;
+        for zone in 0..count {
+            let mut levels = vec![0; count];
+            levels[zone] = full;
+            self.set_zones(levels)?;
         }
+        let ramp = (1..=count).map(|zone| (zone * usize::from(full) / count) as u16);
+        self.set_zones(ramp.collect())?;
         if before.simulated {
             let name = self.file_name("zones");
             self.snapshot(&name)?;

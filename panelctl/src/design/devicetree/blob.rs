@@ -11,67 +11,72 @@ const END_NODE: usize = 2;
 const PROPERTY: usize = 3;
 const NOP: usize = 4;
 const END: usize = 9;
+const LONGEST_NAME: usize = 512;
 
-pub fn read(blob: &[u8]) -> Result<Nodes> {
-    let short = || Error::invalid("the device-tree blob is truncated or damaged");
-    let bytes = |at: usize, length: usize| {
-        blob.get(at..)
-            .and_then(|rest| rest.get(..length))
-            .ok_or_else(short)
-    };
-    let word = |at: usize| {
-        bytes(at, 4).map(|bytes| {
-            bytes
-                .iter()
-                .fold(0, |word, byte| word << 8 | usize::from(*byte))
-        })
-    };
-    let text = |at: usize| {
-        blob.get(at..)
-            .and_then(|rest| {
-                CStr::from_bytes_until_nul(&rest[..rest.len().min(512)])
-                    .ok()?
-                    .to_str()
-                    .ok()
-            })
-            .ok_or_else(short)
-    };
-    bytes(0, word(4)?)?;
-    let (mut at, names, mut path, mut nodes) = (word(8)?, word(12)?, Vec::new(), Nodes::default());
+fn damaged() -> Error {
+    Error::invalid("the device-tree blob is truncated or damaged")
+}
+
+/// Every read is checked against the blob's end.
+struct Blob<'a>(&'a [u8]);
+
+impl Blob<'_> {
+    fn bytes(&self, at: usize, length: usize) -> Result<&[u8]> {
+        let rest = self.0.get(at..).ok_or_else(damaged)?;
+        rest.get(..length).ok_or_else(damaged)
+    }
+
+    fn word(&self, at: usize) -> Result<usize> {
+        let bytes = self.bytes(at, 4)?.try_into().map_err(|_| damaged())?;
+        Ok(u32::from_be_bytes(bytes) as usize)
+    }
+
+    fn name(&self, at: usize) -> Result<&str> {
+        let rest = self.0.get(at..).ok_or_else(damaged)?;
+        let name = CStr::from_bytes_until_nul(&rest[..rest.len().min(LONGEST_NAME)]);
+        name.map_err(|_| damaged())?.to_str().map_err(|_| damaged())
+    }
+}
+
+fn value(name: &str, bytes: &[u8]) -> Value {
+    if holds_text(name) {
+        return Value::Text(String::from_utf8_lossy(bytes).trim_end_matches('\0').into());
+    }
+    let (cells, _) = bytes.as_chunks();
+    Value::Cells(cells.iter().copied().map(u32::from_be_bytes).collect())
+}
+
+pub fn read(file: &[u8]) -> Result<Nodes> {
+    let blob = Blob(file);
+    // After the magic, the header has the blob's length, the place of its nodes, and that of its names.
+    if file.len() < blob.word(4)? {
+        return Err(damaged());
+    }
+    let mut at = blob.word(8)?;
+    let names = blob.word(12)?;
+    let mut path = Vec::new();
+    let mut nodes = Nodes::default();
     loop {
-        let token = word(at)?;
+        let token = blob.word(at)?;
         at += 4;
         match token {
             BEGIN_NODE => {
-                enter(&mut path, text(at)?)?;
-                at += (text(at)?.len() + 1).next_multiple_of(4);
+                let name = blob.name(at)?;
+                enter(&mut path, name)?;
+                at += (name.len() + 1).next_multiple_of(4);
             }
-            END_NODE => drop(path.pop()),
+            END_NODE => {
+                path.pop();
+            }
             PROPERTY => {
-                let (name, value) = (
-                    text(names.saturating_add(word(at + 4)?))?,
-                    bytes(at + 8, word(at)?)?,
-                );
-                nodes.set(&path, name, || {
-                    if holds_text(name) {
-                        Value::Text(String::from_utf8_lossy(value).trim_end_matches('\0').into())
-                    } else {
-                        Value::Cells(
-                            value
-                                .as_chunks()
-                                .0
-                                .iter()
-                                .copied()
-                                .map(u32::from_be_bytes)
-                                .collect(),
-                        )
-                    }
-                });
-                at += 8 + value.len().next_multiple_of(4);
+                let name = blob.name(names.saturating_add(blob.word(at + 4)?))?;
+                let bytes = blob.bytes(at + 8, blob.word(at)?)?;
+                nodes.set(&path, name, || value(name, bytes));
+                at += 8 + bytes.len().next_multiple_of(4);
             }
             NOP => {}
             END => return Ok(nodes),
-            _ => return Err(short()),
+            _ => return Err(damaged()),
         }
     }
 }

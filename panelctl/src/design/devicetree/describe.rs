@@ -127,7 +127,8 @@ impl<'a> Place<'a> {
             .first()
             .and_then(|name| name.split_once(','))
         {
-            (known.vendor, known.model) = (Some(vendor.into()), Some(model.to_uppercase()));
+            known.vendor = Some(vendor.into());
+            known.model = Some(model.to_uppercase());
         }
         let size = self.cell("width-mm").zip(self.cell("height-mm"));
         known.size_mm = size.map(<[u32; 2]>::from).filter(|mm| !mm.contains(&0));

@@ -1,6 +1,7 @@
 //! What a tree says of the link around a timing, against what the panel takes.
 
 use super::{Nodes, Value, parent};
+use crate::output::joined;
 use panel_drv::profile::{ClockEdge, LinkKind};
 use panel_drv::{Level, Profile};
 
@@ -50,7 +51,8 @@ impl Link {
 
     /// Each way in which the panel cannot take this link.
     pub fn faults(&self, profile: &Profile) -> Vec<String> {
-        let (mut faults, model) = (Vec::new(), &profile.model);
+        let model = &profile.model;
+        let mut faults = Vec::new();
         let wants_low = profile.link.de_active == Some(Level::Low);
         if wants_low && !self.de_inverted {
             faults.push(format!(
@@ -77,10 +79,9 @@ impl Link {
             .map(|bits| 3 * u32::from(*bits))
             .collect();
         if let Some(bits) = self.bits_a_pixel.filter(|bits| !widths.contains(bits)) {
-            let widths: Vec<String> = widths.iter().map(u32::to_string).collect();
             faults.push(format!(
                 "the data mapping has {bits} bits a pixel, and {model} takes {}",
-                widths.join(" or ")
+                joined(widths, " or ")
             ));
         }
         let takes = |order: &String| match (profile.options.get("mapping"), profile.link.mapping) {

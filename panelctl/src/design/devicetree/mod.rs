@@ -160,11 +160,11 @@ fn read(file: &[u8], tools: &Tools<'_>) -> Result<(Nodes, Vec<String>)> {
     let plain = preprocess::run(file, tools)?;
     // An overlay's blob would keep apart the fragments that amend one node.
     let is_whole = plain.text.contains("/dts-v1/") && !plain.text.contains("/plugin/");
-    let nodes = match tools
-        .dtc
-        .filter(|_| is_whole)
-        .and_then(|dtc| tools::compile(dtc, &plain.text))
-    {
+    let compiled = match tools.dtc {
+        Some(dtc) if is_whole => tools::compile(dtc, &plain.text),
+        _ => None,
+    };
+    let nodes = match compiled {
         Some(blob) => blob::read(&blob)?,
         None => source::read(&plain.text, tools.dtc)?,
     };
@@ -273,14 +273,11 @@ fn mode(properties: &Properties) -> Result<Mode> {
     }
     let figure = |name: String| figure(properties, &name);
     let axis = |letter: char| {
-        let mut edges = [0_u32; 4];
-        for (index, part) in ["active", "front-porch", "sync-len", "back-porch"]
-            .into_iter()
-            .enumerate()
-        {
-            edges[index] =
-                edges[index.saturating_sub(1)].saturating_add(figure(format!("{letter}{part}"))?);
-        }
+        let active = figure(format!("{letter}active"))?;
+        let start = active.saturating_add(figure(format!("{letter}front-porch"))?);
+        let end = start.saturating_add(figure(format!("{letter}sync-len"))?);
+        let total = end.saturating_add(figure(format!("{letter}back-porch"))?);
+        let edges = [active, start, end, total];
         Axis::from_edges(edges, figure(format!("{letter}sync-active")) != Ok(0))
     };
     Ok(Mode {

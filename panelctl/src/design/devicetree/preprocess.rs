@@ -110,22 +110,23 @@ impl Includes<'_> {
                 "`#include {operand}` names no file; check the compiled blob"
             )));
         };
-        // A kernel's or U-Boot's tree keeps its bindings in a folder `include` somewhere above.
-        let above = folder
-            .ancestors()
-            .map(|above| above.join("include"))
-            .filter(|_| name.starts_with("dt-bindings/"));
-        let folders = [folder.to_path_buf()]
-            .into_iter()
-            .chain(self.tools.includes.iter().cloned())
-            .chain(above);
+        let mut folders = vec![folder.to_path_buf()];
+        folders.extend_from_slice(self.tools.includes);
+        if name.starts_with("dt-bindings/") {
+            // A kernel's or U-Boot's tree keeps its bindings in a folder `include` somewhere above.
+            folders.extend(folder.ancestors().map(|above| above.join("include")));
+        }
         let found = folders
+            .iter()
             .filter_map(|folder| folder.join(name).canonicalize().ok())
             .find(|path| path.is_file());
         let is_of_use = self.tools.cpp.is_some() || !name.ends_with(".h");
-        let Some(path) = found.filter(|_| is_of_use) else {
-            self.text += &format!("{MISSING} \"{name}\"\n");
-            return Ok(());
+        let path = match found {
+            Some(path) if is_of_use => path,
+            _ => {
+                self.text += &format!("{MISSING} \"{name}\"\n");
+                return Ok(());
+            }
         };
         if self.open.contains(&path) {
             return Ok(());

@@ -1,6 +1,7 @@
 //! EDIDs: the one that a converter board should offer, and the modes in anybody's.
 
 mod describe;
+mod dump;
 mod read;
 mod write;
 
@@ -13,6 +14,9 @@ use panel_drv::{Mode, Plan, Result};
 const BLOCK: usize = 128;
 const HEADER: [u8; 8] = [0, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0];
 const DISPLAY_ID: u8 = 0x70;
+/// The tags of two of DisplayID's data blocks.
+const TYPE_I_TIMINGS: u8 = 0x03;
+const CTA_BLOCKS: u8 = 0x81;
 
 /// The byte that makes these sum to zero.
 fn checksum(bytes: &[u8]) -> u8 {

@@ -1,9 +1,11 @@
 //! Reads the modes in an EDID, binary or as a hex dump.
 
-use super::{BLOCK, DISPLAY_ID, HEADER, checksum};
+use super::{BLOCK, CTA_BLOCKS, DISPLAY_ID, HEADER, TYPE_I_TIMINGS, checksum, dump};
 use panel_drv::{Axis, Error, Mode, Result};
 
 const CTA: u8 = 0x02;
+/// DisplayID 2's timings, whose clock is in kHz.
+const TYPE_VII_TIMINGS: u8 = 0x22;
 
 /// The CTA codes that have the size of a built-in panel: code, clock, and the edges of each axis.
 #[rustfmt::skip]
@@ -31,14 +33,14 @@ pub struct Edid {
 
 /// Whether this starts as an EDID does, in binary or in a hex dump.
 pub fn recognises(file: &[u8]) -> bool {
-    file.starts_with(&HEADER) || from_hex(file).is_ok()
+    file.starts_with(&HEADER) || dump::bytes_in(file).is_ok()
 }
 
 pub fn read(file: &[u8]) -> Result<Edid> {
     let bytes = if file.starts_with(&HEADER) {
         file.to_vec()
     } else {
-        from_hex(file)?
+        dump::bytes_in(file)?
     };
     let wanted = BLOCK * (1 + usize::from(extensions(&bytes)));
     let Some(bytes) = bytes.get(..wanted) else {
@@ -96,79 +98,6 @@ fn extensions(bytes: &[u8]) -> u8 {
     }
 }
 
-/// Takes the dumps of `edid-decode`, `xxd`, `hexdump`, `od -Ax -tx1` and `xrandr`, a C array, or bare digits.
-fn from_hex(file: &[u8]) -> Result<Vec<u8>> {
-    let none = || Error::invalid("this is no EDID: the header 00 FF FF FF FF FF FF 00 is missing");
-    let is_offset = |(first, rest): &(&str, &str)| {
-        let longer = rest
-            .split_whitespace()
-            .next()
-            .is_some_and(|next| first.len() > next.len().max(4));
-        longer && first.bytes().all(|digit| digit.is_ascii_hexdigit())
-    };
-    let (mut bytes, mut previous, mut repeats) = (Vec::new(), Vec::new(), false);
-    let (mut previous_offset, mut width) = (None, usize::MAX);
-    for line in panel_drv::text::decode(file)
-        .map_err(|_| none())?
-        .to_lowercase()
-        .lines()
-    {
-        let line = line
-            .split(['|', '/'])
-            .next()
-            .unwrap_or_default()
-            .rsplit('{')
-            .next()
-            .unwrap_or_default()
-            .trim();
-        let (offset, rest) = match line
-            .split_once(':')
-            .or(line.split_once(' ').filter(is_offset))
-        {
-            Some((offset, rest)) => (usize::from_str_radix(offset, 16).ok(), rest),
-            None if repeats => (usize::from_str_radix(line, 16).ok(), ""),
-            None => (None, line),
-        };
-        // The text beside a row can look like more digits, and the step between two offsets shows where it starts.
-        let step = offset
-            .zip(previous_offset)
-            .and_then(|(offset, previous)| offset.checked_sub(previous));
-        width = step.filter(|step| *step > 0 && !repeats).unwrap_or(width);
-        if offset.is_some() && !previous.is_empty() {
-            bytes.truncate(bytes.len() - previous.len().saturating_sub(width));
-            previous.truncate(width);
-        }
-        // `hexdump` writes `*` for lines that repeat the one before.
-        while repeats
-            && !previous.is_empty()
-            && offset.is_some_and(|offset| bytes.len() < offset.min(256 * BLOCK))
-        {
-            bytes.extend_from_slice(&previous);
-        }
-        repeats = line == "*";
-        let words = rest
-            .split([' ', '\t', ',', '}', ';'])
-            .filter(|word| !word.is_empty())
-            .map(|word| hex::decode(word.trim_start_matches("0x")));
-        let row: Vec<u8> = words.map_while(|word| word.ok()).flatten().collect();
-        if !row.is_empty() && (!bytes.is_empty() || row[0] == 0 || row.starts_with(&[0xFF, 0])) {
-            bytes.extend_from_slice(&row);
-            (previous, previous_offset) = (row, offset);
-        }
-    }
-    // With no flag, `hexdump` prints words of two bytes, the second first.
-    if bytes.first() == Some(&0xFF) {
-        for word in bytes.chunks_mut(2) {
-            word.reverse();
-        }
-    }
-    if bytes.starts_with(&HEADER) {
-        Ok(bytes)
-    } else {
-        Err(none())
-    }
-}
-
 fn axis([active, blank, front, sync]: [u32; 4], positive: bool) -> Result<Axis> {
     Axis::from_edges(
         [
@@ -183,10 +112,9 @@ fn axis([active, blank, front, sync]: [u32; 4], positive: bool) -> Result<Axis> 
 }
 
 impl Edid {
-    fn add(&mut self, mode: Mode, first: bool) {
+    fn add(&mut self, mode: Mode) {
         if !self.modes.contains(&mode) {
-            self.modes
-                .insert(if first { 0 } else { self.modes.len() }, mode);
+            self.modes.push(mode);
         }
     }
 
@@ -224,14 +152,8 @@ impl Edid {
                 at(17) & 4 != 0,
             )?;
             self.interlaced |= at(17) & 0x80 != 0;
-            self.add(
-                Mode {
-                    clock_khz: (at(0) | at(1) << 8) * 10,
-                    h,
-                    v,
-                },
-                false,
-            );
+            let clock_khz = (at(0) | at(1) << 8) * 10;
+            self.add(Mode { clock_khz, h, v });
         }
         Ok(())
     }
@@ -259,15 +181,12 @@ impl Edid {
                 } else {
                     byte
                 };
-                match CODES.iter().find(|known| known.0 == code) {
-                    Some((_, clock_khz, h, v)) => self.add(
-                        Mode {
-                            clock_khz: *clock_khz,
-                            h: Axis::from_edges(*h, true)?,
-                            v: Axis::from_edges(*v, true)?,
-                        },
-                        false,
-                    ),
+                match CODES.iter().find(|(known, ..)| *known == code) {
+                    Some((_, clock_khz, h, v)) => self.add(Mode {
+                        clock_khz: *clock_khz,
+                        h: Axis::from_edges(*h, true)?,
+                        v: Axis::from_edges(*v, true)?,
+                    }),
                     None => self.others += 1,
                 }
             }
@@ -285,17 +204,20 @@ impl Edid {
             let (payload, rest) = rest
                 .split_at_checked(usize::from(*length))
                 .ok_or_else(overrun)?;
-            match tag {
-                0x03 => payload
-                    .chunks_exact(20)
-                    .try_for_each(|timing| self.display_id_timing(timing, 10))?,
-                0x22 => payload
-                    .chunks_exact(20)
-                    .try_for_each(|timing| self.display_id_timing(timing, 1))?,
-                0x81 => self.cta_blocks(payload)?,
+            match *tag {
+                TYPE_I_TIMINGS => self.display_id_timings(payload, 10)?,
+                TYPE_VII_TIMINGS => self.display_id_timings(payload, 1)?,
+                CTA_BLOCKS => self.cta_blocks(payload)?,
                 _ => {}
             }
             bytes = rest;
+        }
+        Ok(())
+    }
+
+    fn display_id_timings(&mut self, payload: &[u8], unit_khz: u32) -> Result<()> {
+        for timing in payload.chunks_exact(20) {
+            self.display_id_timing(timing, unit_khz)?;
         }
         Ok(())
     }
@@ -315,14 +237,17 @@ impl Edid {
         };
         let clock_khz = (u32::from_le_bytes([bytes[0], bytes[1], bytes[2], 0]) + 1) * unit_khz;
         self.interlaced |= bytes[3] & 0x10 != 0;
-        self.add(
-            Mode {
-                clock_khz,
-                h: read(4)?,
-                v: read(12)?,
-            },
-            bytes[3] >> 7 == 1,
-        );
+        let mode = Mode {
+            clock_khz,
+            h: read(4)?,
+            v: read(12)?,
+        };
+        let is_preferred = bytes[3] & 0x80 != 0;
+        if is_preferred && !self.modes.contains(&mode) {
+            self.modes.insert(0, mode);
+        } else {
+            self.add(mode);
+        }
         Ok(())
     }
 }

@@ -5,7 +5,7 @@
 //! on a base block must hold a detailed timing, which ends at 655.35 MHz. So a faster panel gets a base block of 1.2
 //! at 8 bits. Linux reads no depth from that version, so at 10 bits it gets one of 1.4 that lacks the timing.
 
-use super::{BLOCK, DISPLAY_ID, HEADER, checksum};
+use super::{BLOCK, CTA_BLOCKS, DISPLAY_ID, HEADER, TYPE_I_TIMINGS, checksum};
 use panel_drv::{Axis, Depth, Error, Mode, Profile, Result};
 
 const SINGLE_LINK_KHZ: u32 = 165_000;
@@ -52,9 +52,9 @@ pub fn write(profile: &Profile, modes: &[Mode], depth: Depth) -> Result<Vec<u8>>
             .zip(modes)
             .flat_map(|(index, mode)| display_id_timing(mode, index == 0))
             .collect();
-        let mut blocks = data_block(0x03, &timings);
+        let mut blocks = data_block(TYPE_I_TIMINGS, &timings);
         if hdmi {
-            blocks.extend(data_block(0x81, &hdmi_blocks(fastest, depth)));
+            blocks.extend(data_block(CTA_BLOCKS, &hdmi_blocks(fastest, depth)));
         }
         edid.extend(display_id(profile, depth, hdmi, blocks));
     }
@@ -248,6 +248,7 @@ fn data_block(tag: u8, payload: &[u8]) -> Vec<u8> {
 /// DisplayID's type I timing. Each figure is stored less one.
 fn display_id_timing(mode: &Mode, preferred: bool) -> Vec<u8> {
     const SIXTEEN_BY_NINE: u8 = 4;
+    const OTHER_ASPECT: u8 = 8;
     let axis = |it: Axis| {
         [
             it.active - 1,
@@ -257,12 +258,12 @@ fn display_id_timing(mode: &Mode, preferred: bool) -> Vec<u8> {
         ]
     };
     let mut bytes = (mode.clock_khz / 10 - 1).to_le_bytes().to_vec();
-    bytes[3] = u8::from(preferred) << 7
-        | if mode.h.active * 9 == mode.v.active * 16 {
-            SIXTEEN_BY_NINE
-        } else {
-            8
-        };
+    let aspect = if mode.h.active * 9 == mode.v.active * 16 {
+        SIXTEEN_BY_NINE
+    } else {
+        OTHER_ASPECT
+    };
+    bytes[3] = u8::from(preferred) << 7 | aspect;
     bytes.extend(
         [axis(mode.h), axis(mode.v)]
             .concat()
@@ -274,14 +275,22 @@ fn display_id_timing(mode: &Mode, preferred: bool) -> Vec<u8> {
 
 /// HDMI's clock: with deep colour where that fits.
 fn link_khz(pixel_khz: u32, depth: Depth) -> u32 {
-    Some(pixel_khz * depth.bits() / 8)
-        .filter(|khz| *khz <= HDMI_2_KHZ)
-        .unwrap_or(pixel_khz)
+    let deep_khz = pixel_khz * depth.bits() / 8;
+    if deep_khz <= HDMI_2_KHZ {
+        deep_khz
+    } else {
+        pixel_khz
+    }
 }
 
 /// CTA's HDMI block, with the fastest link clock and any deep colour; the HDMI Forum's, for a clock above 340 MHz;
 /// and the video capabilities, which let the source say that it sends the full range of levels.
 fn hdmi_blocks(pixel_khz: u32, depth: Depth) -> Vec<u8> {
+    /// A vendor's block of seven bytes, its identifier, and the physical address 1.0.0.0.
+    const HDMI: [u8; 6] = [0x67, 0x03, 0x0C, 0x00, 0x10, 0x00];
+    /// The same with the Forum's identifier, and version 1.
+    const HDMI_FORUM: [u8; 5] = [0x67, 0xD8, 0x5D, 0xC4, 0x01];
+    const VIDEO_CAPABILITIES: [u8; 3] = [0xE2, 0x00, 0x4F];
     const DEEP_COLOUR_30: u8 = 0x10;
     /// The channel through which a source turns on scrambling, which those clocks need.
     const SCDC_PRESENT: u8 = 0x80;
@@ -292,29 +301,13 @@ fn hdmi_blocks(pixel_khz: u32, depth: Depth) -> Vec<u8> {
     } else {
         0
     };
-    let mut blocks = vec![
-        0x67,
-        0x03,
-        0x0C,
-        0x00,
-        0x10,
-        0x00,
-        deep_colour,
-        in_5_mhz(link_khz.min(HDMI_1_KHZ)),
-    ];
+    let mut blocks = HDMI.to_vec();
+    blocks.extend([deep_colour, in_5_mhz(link_khz.min(HDMI_1_KHZ))]);
     if link_khz > HDMI_1_KHZ {
-        blocks.extend([
-            0x67,
-            0xD8,
-            0x5D,
-            0xC4,
-            0x01,
-            in_5_mhz(link_khz),
-            SCDC_PRESENT,
-            0x00,
-        ]);
+        blocks.extend(HDMI_FORUM);
+        blocks.extend([in_5_mhz(link_khz), SCDC_PRESENT, 0x00]);
     }
-    blocks.extend([0xE2, 0x00, 0x4F]);
+    blocks.extend(VIDEO_CAPABILITIES);
     blocks
 }
 
@@ -329,7 +322,8 @@ fn display_id(profile: &Profile, depth: Depth, hdmi: bool, blocks: Vec<u8>) -> V
         &name,
     ]
     .concat();
-    let ([width, height], bits) = (profile.size.pixels, bits(profile, depth) - 1);
+    let [width, height] = profile.size.pixels;
+    let bits = bits(profile, depth) - 1;
     let sizes = profile
         .size
         .active_mm
@@ -342,18 +336,9 @@ fn display_id(profile: &Profile, depth: Depth, hdmi: bool, blocks: Vec<u8>) -> V
         .chain([0, gamma(profile), aspect, bits << 4 | bits])
         .collect();
     // One link of HDMI 1.4 or DisplayPort 1.4, with RGB at 8 bits and perhaps 10.
-    let interface = [
-        if hdmi { 0x71 } else { 0xA1 },
-        0x14,
-        if depth == Depth::Ten { 0x06 } else { 0x02 },
-        0,
-        0,
-        0,
-        0,
-        0,
-        0,
-        0,
-    ];
+    let kind = if hdmi { 0x71 } else { 0xA1 };
+    let depths = if depth == Depth::Ten { 0x06 } else { 0x02 };
+    let interface = [kind, 0x14, depths, 0, 0, 0, 0, 0, 0, 0];
     let payload = [
         data_block(0x00, &product),
         data_block(0x01, &parameters),

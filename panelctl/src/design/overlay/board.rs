@@ -1,6 +1,7 @@
 //! A board's description: its header, its controllers and its video outputs.
 
 use crate::design::solver::{self, Wish};
+use crate::output::joined;
 use panel_drv::link::Packing;
 use panel_drv::profile::LinkKind;
 use panel_drv::{Error, Mode, Profile, Result, Signal};
@@ -119,7 +120,7 @@ pub(super) struct Transmitter {
 
 impl Board {
     pub fn built_in() -> impl Iterator<Item = &'static str> {
-        BUILT_IN.iter().map(|board| board.0)
+        BUILT_IN.iter().map(|(name, _)| *name)
     }
 
     /// The built-in board that a device tree's `compatible` strings, or else its `model`, name.
@@ -149,9 +150,10 @@ impl Board {
         {
             let is_plain_line = !matches!(signal, Signal::Pwm | Signal::Sclk | Signal::Sin);
             let is_unused = |pin: &&Pin| pins.values().all(|used| used.line != pin.line);
-            match is_plain_line.then(|| free.find(is_unused)).flatten() {
-                Some(pin) => _ = pins.insert(*signal, pin),
-                None => missing.push(signal.name()),
+            if is_plain_line && let Some(pin) = free.find(is_unused) {
+                pins.insert(*signal, pin);
+            } else {
+                missing.push(signal.name());
             }
         }
         if missing.is_empty() {
@@ -174,21 +176,20 @@ impl Board {
                 .replace(['-', '_', '.', ' '], "")
                 .replace("raspberrypi", "rpi")
         };
-        let board: Self = match BUILT_IN.iter().find(|board| {
-            [
-                plain(name),
-                format!("r{}", plain(name)),
-                format!("{}evk", plain(name)),
-            ]
-            .contains(&plain(board.0))
-        }) {
+        // `pi4` and `imx8mp` will do.
+        let typed = plain(name);
+        let meant = [format!("r{typed}"), format!("{typed}evk"), typed];
+        let built_in = BUILT_IN
+            .iter()
+            .find(|(known, _)| meant.contains(&plain(known)));
+        let board: Self = match built_in {
             Some((name, text)) => panel_drv::text::parse_toml(text, name),
             None if Path::new(name).exists() => {
                 panel_drv::text::parse_toml(&panel_drv::text::read(Path::new(name))?, name)
             }
             None => Err(Error::invalid(format!(
                 "`{name}` is no file, and not one of {}",
-                Self::built_in().collect::<Vec<_>>().join(", ")
+                joined(Self::built_in(), ", ")
             ))),
         }?;
         if board.video.iter().any(|video| {

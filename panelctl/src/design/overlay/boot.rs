@@ -24,7 +24,9 @@ pub struct Boot {
 
 impl Overlay<'_> {
     pub fn boot(&self, hdmi: Option<&Hdmi>) -> Boot {
-        let (board, name, mut boot) = (self.board, self.name(), Boot::default());
+        let board = self.board;
+        let name = self.name();
+        let mut boot = Boot::default();
         if let Some(config) = &board.config_txt {
             // The empty one ends the overlay's scope, so that each `dtparam` goes to the board's own tree.
             boot.config = vec![format!("dtoverlay={name}"), "dtoverlay=".into()];

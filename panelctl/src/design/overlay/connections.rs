@@ -113,11 +113,12 @@ fn supply_figures(profile: &Profile, rail: Rail) -> Vec<String> {
             [None, None] => {}
         }
     }
-    if let Some(rise) = profile.sequence.get(if rail == Rail::Vlcd {
-        &Gap::VlcdRise
+    let gap = if rail == Rail::Vlcd {
+        Gap::VlcdRise
     } else {
-        &Gap::VblRise
-    }) {
+        Gap::VblRise
+    };
+    if let Some(rise) = profile.sequence.get(&gap) {
         parts.push(format!("rising in {} ms", rise.limits()));
     }
     parts
@@ -133,11 +134,10 @@ fn pin_figures(profile: &Profile, signal: Signal) -> Vec<String> {
             .map(|max| Limits::new(None, Some(max)));
     }
     // Local dimming can be turned on at any time, so PWM is wired for its stricter figures.
-    let dimming = profile
-        .backlight
-        .with_local_dimming
-        .as_ref()
-        .filter(|_| signal == Signal::Pwm);
+    let dimming = match signal {
+        Signal::Pwm => profile.backlight.with_local_dimming.as_ref(),
+        _ => None,
+    };
     let ranges = [
         ("low", levels.and_then(|levels| levels.low_volts)),
         (
@@ -196,16 +196,13 @@ impl Overlay<'_> {
                 .connectors
                 .iter()
                 .find(|it| Some(&it.name) == hazard.connector.as_ref());
-            hazards.push(
-                match hazard
-                    .signal
-                    .map(|signal| signal.to_string())
-                    .or(connector.map(connector_name))
-                {
-                    Some(subject) => format!("{subject}: {}", hazard.text),
-                    None => hazard.text.clone(),
-                },
-            );
+            hazards.push(match (hazard.signal, connector) {
+                (Some(signal), _) => format!("{signal}: {}", hazard.text),
+                (None, Some(connector)) => {
+                    format!("{}: {}", connector_name(connector), hazard.text)
+                }
+                (None, None) => hazard.text.clone(),
+            });
         }
         hazards
     }

@@ -30,7 +30,8 @@ pub struct Overlay<'a> {
 
 impl<'a> Overlay<'a> {
     pub fn new(profile: &'a Profile, panel: &'a str, board: &'a Board) -> Result<Self> {
-        let (mut video, mut obstacles) = (None, Vec::new());
+        let mut video = None;
+        let mut obstacles = Vec::new();
         for output in &board.video {
             match output.mode_for(profile) {
                 Ok(mode) => {
@@ -109,25 +110,29 @@ impl<'a> Overlay<'a> {
     }
 
     fn transmitter(&self) -> Option<Transmitter> {
-        match (self.board.simulated, self.has_converter()) {
-            (true, _) => None,
-            (false, true) => Some(Transmitter::Converter),
-            (false, false) => Some(Transmitter::Native),
+        if self.board.simulated {
+            None
+        } else if self.has_converter() {
+            Some(Transmitter::Converter)
+        } else {
+            Some(Transmitter::Native)
         }
     }
 
     fn spi(&self) -> Option<&Controller> {
-        self.board
-            .spi
-            .as_ref()
-            .filter(|_| self.profile.dimming.is_some())
+        if self.profile.dimming.is_some() {
+            self.board.spi.as_ref()
+        } else {
+            None
+        }
     }
 
     /// What the board's own LVDS sends, if that is the link.
     fn data_mapping(&self) -> Option<DataMapping> {
-        DataMapping::for_panel(self.profile)
-            .ok()
-            .filter(|_| self.link() == Some(Link::Lvds))
+        match self.link()? {
+            Link::Lvds => DataMapping::for_panel(self.profile).ok(),
+            _ => None,
+        }
     }
 
     /// The options that the video link fixes.
@@ -141,15 +146,15 @@ impl<'a> Overlay<'a> {
     }
 
     pub fn board_file(&self) -> String {
-        let (board, mut video) = (self.board, Vec::new());
+        let board = self.board;
+        let mut video = Vec::new();
         match self.video {
             Some((output, mode)) => {
-                let names = [("device", &output.device), ("connector", &output.connector)];
-                video.extend(
-                    names.into_iter().filter_map(|(key, name)| {
-                        Some(format!("{key} = {}", quoted(name.as_ref()?)))
-                    }),
-                );
+                for (key, name) in [("device", &output.device), ("connector", &output.connector)] {
+                    if let Some(name) = name {
+                        video.push(format!("{key} = {}", quoted(name)));
+                    }
+                }
                 let family = self.profile.timing.families.keys().next();
                 let is_typical =
                     family.is_some_and(|family| Mode::typical(self.profile, *family) == Ok(mode));

@@ -96,12 +96,10 @@ impl Overlay<'_> {
                     .replace("{clock_hz}", &hz.to_string())
                     .replace("{lvds_hz}", &lvds_hz.to_string()),
             );
-            parts.extend(
-                video
-                    .transmitter
-                    .iter()
-                    .flat_map(|it| [self.panel_node(&mode), it.node()]),
-            );
+            if let Some(transmitter) = &video.transmitter {
+                parts.push(self.panel_node(&mode));
+                parts.push(transmitter.node());
+            }
         }
         parts.retain(|part| !part.is_empty());
         parts.join("\n")

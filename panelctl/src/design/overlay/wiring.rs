@@ -6,6 +6,7 @@ use super::connections::{Connection, PULL, Part, Pull, SERIES};
 use crate::design::boardfile::tightest_deadline;
 use crate::design::edid;
 use crate::design::pinout::{connector_name, numbers, pins_named};
+use crate::output::{joined, numbered};
 use panel_drv::Signal;
 
 const UNKNOWN_RELEASE: &str = "Whether they also do if every panelctl process is killed at once depends on the GPIO \
@@ -24,11 +25,7 @@ fn table(headings: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> Stri
 }
 
 fn bullets(items: impl IntoIterator<Item = String>) -> String {
-    items
-        .into_iter()
-        .map(|item| format!("- {item}"))
-        .collect::<Vec<_>>()
-        .join("\n")
+    joined(items.into_iter().map(|item| format!("- {item}")), "\n")
 }
 
 /// The parts to fit between the two pins.
@@ -214,7 +211,9 @@ impl Overlay<'_> {
                 self.converter_text()
             );
         }
-        if let Some(((_, mode), sent)) = self.video.zip(self.data_mapping()) {
+        if let Some((_, mode)) = self.video
+            && let Some(sent) = self.data_mapping()
+        {
             let mapping = sent.packing.name().to_uppercase();
             return format!(
                 "The board's own LVDS at {mode}, with {mapping} mapping at {} bits.",
@@ -236,16 +235,12 @@ impl Overlay<'_> {
     }
 
     fn boot_text(&self) -> String {
-        let steps: Vec<String> = (1..)
-            .zip(self.steps())
-            .map(|(number, step)| format!("{number}. {step}"))
-            .collect();
         let setup = if self.board.has_config_txt() {
             "`sudo panelctl setup` does all of this. By hand:\n\n"
         } else {
             ""
         };
-        format!("{setup}{}", steps.join("\n"))
+        format!("{setup}{}", numbered(&self.steps()))
     }
 
     pub fn wiring(&self) -> String {

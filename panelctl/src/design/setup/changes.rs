@@ -95,10 +95,12 @@ impl Changes {
     }
 
     fn install(&mut self, root: &Root, path: &str, edit: &Edit) -> Result<()> {
-        let (now, old) = (root.read(path)?, self.old.files.get(path).cloned());
-        let before = old
-            .as_ref()
-            .map_or_else(|| now.clone(), |old| old.without_ours(now.as_ref()));
+        let now = root.read(path)?;
+        let old = self.old.files.get(path).cloned();
+        let before = match &old {
+            Some(old) => old.without_ours(now.as_ref()),
+            None => now.clone(),
+        };
         let text = before.as_ref().map_or("", |before| &before.0);
         let (kind, after) = match edit {
             Edit::Keep => return Ok(()),
@@ -214,23 +216,21 @@ impl Changes {
             return self.new.save(root);
         }
         root.remove(RECORD)?;
-        self.new
-            .folders
-            .iter()
-            .rev()
-            .try_for_each(|folder| root.remove_if_empty(folder))
+        for folder in self.new.folders.iter().rev() {
+            root.remove_if_empty(folder)?;
+        }
+        Ok(())
     }
 }
 
 impl Change {
     fn removal(path: String) -> Self {
-        let (removed, added) = (Vec::new(), Vec::new());
         Self {
             action: Action::Remove,
             path,
             backup: None,
-            removed,
-            added,
+            removed: Vec::new(),
+            added: Vec::new(),
             kind: Kind::Whole,
             contents: None,
         }

@@ -78,7 +78,9 @@ pub fn add(text: &str, arguments: &[String]) -> String {
 
 /// Takes the change from `before` to `after` out of a text that has been edited since.
 pub fn revert(text: &str, before: &str, after: &str) -> String {
-    let ((now, rest), before, after) = (split(text), words(before), words(after));
+    let (now, rest) = split(text);
+    let before = words(before);
+    let after = words(after);
     let is_ours = |word: &str| after.contains(&word) && !before.contains(&word);
     let kept: Vec<String> = now
         .into_iter()

@@ -167,9 +167,10 @@ fn initramfs_hook(edid: &str) -> String {
 
 /// The board file that is there, if it is the user's own for this panel and board. It may say how a real panel is wired.
 fn users_plan(root: &Root, record: &Record, request: &Request) -> Result<Option<Plan>> {
-    let (Some(now), entry) = (root.read(BOARD_FILE)?, record.files.get(BOARD_FILE)) else {
+    let Some(now) = root.read(BOARD_FILE)? else {
         return Ok(None);
     };
+    let entry = record.files.get(BOARD_FILE);
     let other_board = record
         .board
         .as_ref()

@@ -61,11 +61,15 @@ impl Root {
     /// Where a path really is. Links are followed as that system would follow them, so none leads out of it.
     pub fn path(&self, name: &str) -> Result<PathBuf> {
         let reversed = |path: &Path| path.iter().rev().map(OsString::from).collect::<Vec<_>>();
-        let (mut inside, mut pending, mut links) = (PathBuf::new(), reversed(Path::new(name)), 0);
+        let mut inside = PathBuf::new();
+        let mut pending = reversed(Path::new(name));
+        let mut links = 0;
         while let Some(part) = pending.pop() {
             match part.to_str() {
                 Some("/") => inside.clear(),
-                Some("..") => drop(inside.pop()),
+                Some("..") => {
+                    inside.pop();
+                }
                 Some(".") => {}
                 _ => match fs::read_link(self.0.join(&inside).join(&part)) {
                     Err(_) => inside.push(part),
