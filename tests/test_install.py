@@ -9,8 +9,7 @@ from board import ROOT
 
 def cargo(*words, cwd):
     # The dependencies are built once for all of these, so the workspace's own profile is set aside.
-    plain = [f"--config=profile.dev.package.{name}.opt-level=0" for name in ('"*"', "panel-drv", "panelctl")]
-    plain += ["--config=profile.dev.debug=false", '--config=profile.dev.package."*".debug=false']
+    plain = [f"--config=profile.dev.{setting}" for setting in ("opt-level=0", "debug=false", "incremental=false")]
     environment = {**os.environ, "CARGO_TARGET_DIR": str(ROOT / "target/install")}
     return subprocess.run(
         ["cargo", *words, *plain], cwd=cwd, env=environment, stdout=subprocess.PIPE, text=True, check=True
