@@ -8,10 +8,13 @@ as_root() {
     if ((EUID == 0)); then "$@"; else sudo "$@"; fi
 }
 
+# `set -e` has no effect in `timed … || …`, so the status is handed on too.
 timed() {
-    local began=$SECONDS
+    local began=$SECONDS status
     "$@"
-    echo "$((SECONDS - began)) s: $*"
+    status=$?
+    echo "$((SECONDS - began)) s: ${*:1:8}"
+    return $status
 }
 
 install_packages() {
@@ -37,13 +40,16 @@ use_python() {
     export PATH=$venv/bin:$PATH
 }
 
-# Everything that running panelctl on the virtual board takes. The guest uses the host's programs.
+# prepare_board [PACKAGE...]: everything that running panelctl on the virtual board takes. The guest uses the host's
+# programs.
 prepare_board() {
-    install_packages build-essential libdrm-tests i2c-tools strace udev systemd procps sigrok-cli acl
+    install_packages build-essential
+    # Installing takes one core, and so does the end of the release build, so they run side by side.
+    timed cargo build --release --locked --manifest-path "$root/Cargo.toml" &
+    local release=$!
+    timed install_packages libdrm-tests i2c-tools strace udev systemd procps sigrok-cli acl "$@"
     use_python
-    # The release build ends on one core, so the kernel's runs beside it.
-    "$root/tests/virtual-board/build" >/dev/null &
-    timed cargo build --release --locked --manifest-path "$root/Cargo.toml"
-    timed wait $!
+    timed "$root/tests/virtual-board/build"
+    wait $release
     PATH=$PATH:/usr/sbin:/sbin
 }
