@@ -6,10 +6,17 @@ import re
 import subprocess
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).resolve().parent.parent
 MODELS = ["lc320wxe", "lm250wq1", "lc420euf", "lc650eqd", "ld840eqd"]
 UP, DOWN = "+VLCD_EN +VIDEO +BL_ON", "-BL_ON -VIDEO -VLCD_EN"
 RECORD = re.compile(r" (\d+\.\d+): (\w+): (.*)")
+
+
+def marked(models):
+    """Models as a test's parameters. LM250WQ1 has deadlines of 50 ms."""
+    return [pytest.param(model, marks=[pytest.mark.deadline] if model == "lm250wq1" else []) for model in models]
 
 
 def panelctl(*arguments, code=0, **options):
@@ -53,13 +60,16 @@ class Board:
         self.trace = self.out / "kernel.trace"
         records = [(float(time) * 1e3, name, text) for time, name, text in RECORD.findall(self.trace.read_text())]
         self.records = records
+        self.marks = {}
+        for time, text in self.events("tracing_mark_write"):
+            self.marks.setdefault(text, time)
         self.lines = {text.split()[1]: text.split()[2] for _, _, text in records if text.startswith("gpio_name:")}
 
     def events(self, name):
         return [(time, text) for time, event, text in self.records if event.startswith(name)]
 
     def mark(self, name):
-        return next(time for time, text in self.events("tracing_mark_write") if text == f"mark {name}")
+        return self.marks[f"mark {name}"]
 
     def changes(self):
         """Each (time, name, level) at which an output or video changed."""

@@ -15,11 +15,8 @@ def pytest_configure(config):
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "board" in item.fixturenames or hasattr(item.module, "Board"):
+        if "board" in item.fixturenames:
             item.add_marker(pytest.mark.board)
-            # LM250WQ1 has deadlines of 50 ms.
-            if "lm250wq1" in item.name:
-                item.add_marker(pytest.mark.deadline)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -5,7 +5,7 @@ import os
 import subprocess
 
 import pytest
-from board import MODELS, ROOT, board_file, panelctl
+from board import MODELS, ROOT, board_file, marked, panelctl
 from PIL import Image
 
 # Typed from the datasheets: the least times from the enable to light, and from dark to power off.
@@ -13,7 +13,7 @@ FLOORS = dict(zip(MODELS, [(520, 300), (510, 200), (520, 300), (520, 200), (520,
 QUICK = "panelctl bringup --dwell 20ms --out $OUT/b"
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", marked(MODELS))
 def test_bringup(board, model):
     run = board(model, "panelctl bringup --dwell 50ms --out $OUT/b")
     run.assert_clean()

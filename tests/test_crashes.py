@@ -1,7 +1,7 @@
 """Signals and deaths, at each step of the sequence."""
 
 import pytest
-from board import board_file
+from board import board_file, marked
 
 STEPS = {
     "lc420euf": "VLCD+ VBL+ BIT_SEL+ VIDEO+ PWM+ BL_ON+ BL_ON- PWM- VBL- VIDEO- BIT_SEL- VLCD-",
@@ -24,7 +24,7 @@ strike() {
 """
 
 
-@pytest.mark.parametrize("model", STEPS)
+@pytest.mark.parametrize("model", marked(STEPS))
 def test_a_kill_at_each_step(board, model):
     steps = STEPS[model].split()
     twin_steps = steps if model == "lc420euf" else steps[1:3]

@@ -8,6 +8,7 @@ import textwrap
 import pytest
 from board import DOWN, ROOT, UP, Board, board_file
 
+pytestmark = pytest.mark.board
 PROGRAMS = "source tests/lib/programs.sh\n"
 CYCLE = f"{DOWN} {UP}"
 LM250WQ1 = "245.76 2560 2656 2688 2768 1440 1443 1448 1481"
@@ -121,6 +122,7 @@ def test_a_program_that_owns_video(tmp_path):
     assert stories(run, *expected) == expected
 
 
+@pytest.mark.deadline
 def test_modes_and_the_deadlines_of_lm250wq1(board):
     slower = LM250WQ1.replace("245.76", "244.5")
     calls = f"""
@@ -150,7 +152,6 @@ def test_modes_and_the_deadlines_of_lm250wq1(board):
     assert json.loads((run.out / "left").read_text())["mode"]["clock_khz"] == 244_500
 
 
-@pytest.mark.deadline
 def test_dimming_follows_any_programs_picture(board, tmp_path):
     corner = tmp_path / "corner.ppm"
     rows = (b"\xff" * 3 * 8 + bytes(3 * 184)) * 8 + bytes(3 * 192 * 100)
@@ -169,7 +170,7 @@ def test_dimming_follows_any_programs_picture(board, tmp_path):
         card.show(Buffer(card, 1920, 1080, "XR48")); settles(*range(10)); wait_for("says 'the format XR48'")
         dark = Buffer(card, 1920, 1080); card.show(dark); settles(5); card.show(card.buffer); card.show(dark); settles(5)
         for flip in range(5):
-            mark(f"flip{{flip}}"); card.show(card.buffer); time.sleep(0.3); card.show(dark); settles(5)
+            mark(f"flip{{flip}}"); card.show(card.buffer); settles(5, 9); time.sleep(0.1); card.show(dark); settles(5)
         os.system("panelctl dim off"); assert card.open_handles() == 6"""
     script = f"""only() {{ soon says "\\"levels\\":[$1]"; }}
         trace_no_spi_edges; panelctl on; panelctl run -- {kms(calls)}; ours; panelctl dim auto

@@ -4,6 +4,7 @@ import json
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
 from board import board_file, panelctl
 
 # The one mode of vkms's own list that LC320WXE takes, since `modetest` picks from that list.
@@ -29,6 +30,7 @@ def test_everyday_commands(board):
     assert json.loads((run.out / "again").read_text())["brightness"]["actual"] == 30
 
 
+@pytest.mark.deadline
 def test_lm250wq1_takes_a_whole_cycle_for_a_change(board):
     run = board("lm250wq1", "panelctl on; panelctl option mapping mstar; panelctl stop")
     run.assert_clean()
