@@ -18,6 +18,24 @@ FLIPS = """times, missed = card.flip_for(60)
 open("/run/out/{name}", "w").write(str([sorted(times)[len(times) // 2], missed]))"""
 DPMS = """for _ in range(5):
     card.activate(0); time.sleep(2); mark("dpms"); card.activate(1); time.sleep(1)"""
+ZONES = """dark, bright = card.buffer, Buffer(card, 1920, 1080); bright.paint(1919, 1079)
+for _ in range(15):
+    card.show(dark); wait_for("says '1,1,1,1,1,1,1,1,1,1'"); time.sleep(0.2)
+    card.show(bright); mark("flipped"); time.sleep(0.3)"""
+
+
+def frames_to_levels(trace: list[tuple[float, str]]) -> list[int]:
+    """The vblanks from each flip until a zone is sent full light."""
+    found, vblanks = [], None
+    for _, event in trace:
+        if "mark flipped" in event:
+            vblanks = 0
+        elif vblanks is not None and event.startswith("drm_vblank_event:"):
+            vblanks += 1
+        elif vblanks is not None and event.startswith("spi_transfer_stop") and "tx=[ff]" in event:
+            found.append(vblanks)
+            vblanks = None
+    return found
 
 
 def program(model: str, statements: str, flag: str = "") -> str:
@@ -36,6 +54,10 @@ def measure(folder: Path) -> Iterator[Row]:
     )
     yield Row("Frames missed in 60 s behind the gate / with none", gated[1], bare[1], 1, "")
     yield Row("The same with `dim auto` / with no gate", dimmed[1], bare[1], 1, "")
+    script = "trace_no_spi_edges; panelctl on; panelctl dim auto\n" + program("lc420euf", ZONES)
+    frames = frames_to_levels(run(folder, "lc420euf", f"{script}panelctl stop"))
+    name = f"Vblanks from a program's flip to its zone levels (most {max(frames)} in {len(frames)}) / two"
+    yield Row(name, statistics.median(frames), 2, 1, "")
     for model in MODES:
         delays = spans(run(folder, model, program(model, DPMS) + "panelctl stop"), "mark dpms", f"{BL_ON} 1")
         floor = FLOORS_MS[model][0]
