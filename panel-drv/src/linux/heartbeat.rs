@@ -120,7 +120,8 @@ mod tests {
 
     /// The seconds until a process that fell silent at time zero is given up, if each look comes `lag` late.
     fn given_up_after(lag: Duration, signs: impl Fn(u64) -> Signs) -> f64 {
-        let (mut heartbeat, mut now) = (Heartbeat::default(), Time::ZERO);
+        let mut heartbeat = Heartbeat::default();
+        let mut now = Time::ZERO;
         for look in 0.. {
             now = now + heartbeat.period() + lag;
             if heartbeat.has_hung(Some(Time::ZERO), now, || signs(look)) {

@@ -399,7 +399,8 @@ impl Sequencer {
                     input.forget_glitches();
                 }
                 self.steps_due = (0..self.waits.steps.len()).collect();
-                (self.step_at, self.polling) = (Time::LONG_AGO, None);
+                self.step_at = Time::LONG_AGO;
+                self.polling = None;
             }
             (Stage::Vlcd, false) => self.steps_due.clear(),
             (Stage::Options, true) => self.stale = false,

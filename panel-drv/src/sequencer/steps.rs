@@ -29,7 +29,8 @@ impl Sequencer {
             });
             return None;
         }
-        (self.step_at, self.polling) = (at + step.delay, None);
+        self.step_at = at + step.delay;
+        self.polling = None;
         self.steps_due.retain(|due| *due != index);
         let message = || {
             format!(

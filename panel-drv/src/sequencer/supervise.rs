@@ -46,13 +46,13 @@ impl Sequencer {
             Some(input) if input.health().on == healthy => return false,
             Some(input) if healthy => input.recovers(at),
             Some(input) => input.fails(at, counts, calm),
-            None => drop(self.inputs.insert(
-                signal,
-                Input::new(Held {
+            None => {
+                let health = Held {
                     on: healthy,
                     since: at,
-                }),
-            )),
+                };
+                self.inputs.insert(signal, Input::new(health));
+            }
         }
         true
     }

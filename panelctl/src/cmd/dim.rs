@@ -182,7 +182,8 @@ fn grid_of(places: &Places) -> Option<Vec<Vec<usize>>> {
 
 /// Reads a row and a column, or `None` if the input has ended.
 fn ask_place(taken: &Places) -> Result<Option<(usize, usize)>> {
-    let (input, mut line) = (std::io::stdin(), String::new());
+    let input = std::io::stdin();
+    let mut line = String::new();
     loop {
         if input.is_terminal() {
             crate::logging::write("its row and column, from 1 at the top left: ");

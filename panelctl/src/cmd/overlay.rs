@@ -44,7 +44,8 @@ fn write_all(
         )?;
     }
     output::make_folder(folder)?;
-    let (mut paths, mut backups) = (Vec::new(), Vec::new());
+    let mut paths = Vec::new();
+    let mut backups = Vec::new();
     for (name, text) in files {
         let path = folder.join(name);
         if let Some(backup) = backup::replace(&path, text.as_bytes())? {

@@ -188,7 +188,8 @@ impl Card<'_> {
         wanted: Option<Video>,
         commit: &Commit,
     ) -> io::Result<Effect> {
-        let after = wanted.filter(|_| connectors.contains(&self.connector));
+        let feeds_ours = connectors.contains(&self.connector);
+        let after = if feeds_ours { wanted } else { None };
         if after.is_none() && self.route.is_none_or(|route| route.crtc != crtc) {
             return Ok(Effect::Elsewhere);
         }
@@ -202,11 +203,11 @@ impl Card<'_> {
         let Assignment(object, property, value) = assignment;
         let named = self.name(&[assignment])?;
         if object == self.connector && named[0].0 == "DPMS" {
-            return Ok(self.change(
-                self.route.filter(|_| value == DPMS_ON).map(Video::of),
-                commit,
-                || false,
-            ));
+            let after = match value {
+                DPMS_ON => self.route.map(Video::of),
+                _ => None,
+            };
+            return Ok(self.change(after, commit, || false));
         }
         let (after, ours) = self.outcome(&named)?;
         if ours.is_empty() {
@@ -293,9 +294,9 @@ impl Card<'_> {
             None => objects::find_property(self.file, crtc, "ACTIVE")?
                 .is_some_and(|(_, active)| active != 0),
         };
-        Ok((
-            mode.filter(|_| active).map(|mode| Video { crtc, mode }),
-            ours,
-        ))
+        match mode {
+            Some(mode) if active => Ok((Some(Video { crtc, mode }), ours)),
+            _ => Ok((None, ours)),
+        }
     }
 }

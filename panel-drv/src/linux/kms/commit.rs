@@ -61,7 +61,9 @@ pub(in crate::linux) fn atomic(
     mark: u64,
 ) -> io::Result<()> {
     // An object may be named again and again, so each assignment is a group of its own.
-    let (mut objects, mut properties, mut values) = (Vec::new(), Vec::new(), Vec::new());
+    let mut objects = Vec::new();
+    let mut properties = Vec::new();
+    let mut values = Vec::new();
     for assignment @ Assignment(object, property, value) in assignments {
         if !is_private(card, *assignment)? {
             objects.push(*object);

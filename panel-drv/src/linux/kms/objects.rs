@@ -41,7 +41,8 @@ pub(in crate::linux) fn property_name(card: BorrowedFd<'_>, property: u32) -> io
 
 /// Each property of an object, with its value.
 pub(in crate::linux) fn values(card: BorrowedFd<'_>, object: u32) -> io::Result<Vec<(u32, u64)>> {
-    let (mut properties, mut values) = (Vec::new(), Vec::new());
+    let mut properties = Vec::new();
+    let mut values = Vec::new();
     mode::get_properties(
         card,
         object,

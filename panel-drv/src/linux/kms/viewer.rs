@@ -171,7 +171,8 @@ impl Planes {
     fn shown(&mut self) -> io::Result<Vec<Shown>> {
         let pipe = self.pipe.clone();
         let crtc = u32::from(crate::lock(&pipe.scanout).crtc);
-        let (mut planes, mut shown) = (Vec::new(), Vec::new());
+        let mut planes = Vec::new();
+        let mut shown = Vec::new();
         mode::get_plane_resources(pipe.card.as_fd(), Some(&mut planes))?;
         for plane in planes {
             let about = mode::get_plane(pipe.card.as_fd(), plane, None)?;

@@ -310,7 +310,8 @@ mod tests {
     }
 
     fn blob() -> Vec<u8> {
-        let (mut body, mut names) = (vec![1, 0, 1, u32::from_be_bytes(*b"t\0\0\0")], Vec::new());
+        let mut body = vec![1, 0, 1, u32::from_be_bytes(*b"t\0\0\0")];
+        let mut names = Vec::new();
         for (name, value) in WANTED
             .into_iter()
             .zip([72_400_000, 1366, 42, 56, 64, 0, 768, 2, 3, 17, 1])

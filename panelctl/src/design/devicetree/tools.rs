@@ -32,7 +32,8 @@ pub fn installed(program: &str) -> Option<PathBuf> {
 
 /// What the program wrote, or else its first complaint.
 fn filter(program: &Path, arguments: &[&str], input: &str) -> io::Result<Result<Vec<u8>, String>> {
-    let (mut source, mut complaints) = (tempfile::tempfile()?, tempfile::tempfile()?);
+    let mut source = tempfile::tempfile()?;
+    let mut complaints = tempfile::tempfile()?;
     source.write_all(input.as_bytes())?;
     source.rewind()?;
     let mut command = Command::new(program);

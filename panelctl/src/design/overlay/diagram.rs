@@ -229,7 +229,9 @@ impl Overlay<'_> {
 
     /// Whatever is wired that is no connector of the profile.
     fn other_targets<'a>(&self, connections: &'a [Connection]) -> Vec<Target<'a>> {
-        let (mut video, mut driver, mut unnamed) = (Vec::new(), Vec::new(), Vec::new());
+        let mut video = Vec::new();
+        let mut driver = Vec::new();
+        let mut unnamed = Vec::new();
         for connection in connections {
             let row = |label: &str| Row::Signal {
                 connection,

@@ -62,7 +62,8 @@ pub fn block_of(text: &str) -> Vec<String> {
 
 /// Takes our block's `lines` out. Any other line stays, also one that was put inside the block.
 pub fn remove(text: &str, lines: &[String]) -> String {
-    let (mut edited, mut inside) = (String::new(), false);
+    let mut edited = String::new();
+    let mut inside = false;
     // Our `[all]`, while a later line may still depend on it.
     let mut filter_end = None;
     for line in text.split_inclusive('\n') {

@@ -182,7 +182,8 @@ impl Client {
     }
 
     pub fn receive(&mut self) -> Result<Message> {
-        let (mut line, since) = (Vec::new(), Instant::now());
+        let mut line = Vec::new();
+        let since = Instant::now();
         loop {
             match self.stream.read_until(b'\n', &mut line) {
                 Ok(0) => return Err(lost("it closed the socket")),

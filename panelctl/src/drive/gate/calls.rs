@@ -153,10 +153,9 @@ impl Gate {
             process: notice.thread,
             number,
         };
-        if let Some(card) = state
-            .card
-            .as_ref()
-            .filter(|_| state.stance == Stance::Clear && state.waiting == 0)
+        if state.stance == Stance::Clear
+            && state.waiting == 0
+            && let Some(card) = &state.card
             && card.is(theirs)
             && notice.read().is_ok_and(|it| {
                 it.is_plain_flip(card.file.as_fd(), card.mode_property, &self.profile)

@@ -61,12 +61,13 @@ impl Launcher {
         let ((go, may_go), (start, started), (give, listener)) =
             (mpsc::channel(), mpsc::channel(), mpsc::channel());
         spawn("launcher", move || {
-            let installed = privileges.map_or_else(
-                || Err(Error::invalid("`--no-gate` was given")),
-                Listener::install,
-            );
+            let installed = match privileges {
+                Some(privileges) => Listener::install(privileges),
+                None => Err(Error::invalid("`--no-gate` was given")),
+            };
             if give.send(installed).is_ok() && may_go.recv().is_ok() {
-                drop(start.send(command.spawn().map(|child| child.id())));
+                // Nothing listens if the keeper has given up meanwhile.
+                let _ = start.send(command.spawn().map(|child| child.id()));
             }
         })?;
         Ok((
@@ -143,10 +144,12 @@ impl<'a> Keeper<'a> {
             return Err(program.cannot_run("`run` has ended"));
         }
         let tree = Tree::adopt(Vec::new());
-        let (launcher, listener) = Launcher::new(
-            program,
-            program.privileges.filter(|_| instance.sim.is_none()),
-        )?;
+        // A simulated panel has no card to guard.
+        let privileges = match instance.sim {
+            Some(_) => None,
+            None => program.privileges,
+        };
+        let (launcher, listener) = Launcher::new(program, privileges)?;
         lender.ask(&Request::Watch {})?;
         let (gate, status) = borrow(listener, &instance, plan, &mut lender, &tree)?;
 
@@ -220,7 +223,8 @@ impl<'a> Keeper<'a> {
 
     /// The program's exit code.
     fn await_end(&mut self) -> Result<u8> {
-        let (mut interrupted, mut all_ended) = (false, false);
+        let mut interrupted = false;
+        let mut all_ended = false;
         while self.ended.is_none() && !all_ended {
             let Ok(event) = self.events.recv() else { break };
             interrupted |= matches!(event, Event::Signal(_, Origin::Keyboard));
@@ -374,6 +378,10 @@ impl Watcher {
     }
 
     fn run(mut self, events: &Sender<Event>, mut rules_broken: u64) {
+        let leave = |why: Error| {
+            // Nothing listens once the program has ended.
+            let _ = events.send(Event::Leave(why));
+        };
         self.client.never_give_up();
         let lost = loop {
             let message = match self.client.receive() {
@@ -386,9 +394,7 @@ impl Watcher {
             self.follow(&status);
             let fault = status.panel.fault.clone().map(Error::from);
             if message.event.as_deref() == Some("leave") {
-                drop(events.send(Event::Leave(
-                    fault.unwrap_or_else(|| Error::busy("the panel was switched off")),
-                )));
+                leave(fault.unwrap_or_else(|| Error::busy("the panel was switched off")));
             } else if let Some(fault) = fault
                 && status.panel.state == State::NoVideo
                 && !status.panel.gated
@@ -409,6 +415,6 @@ impl Watcher {
             Some(gate) => gate.take_stance(Stance::Shut),
             None => thread::sleep(self.dark_time + TWIN_MARGIN),
         }
-        drop(events.send(Event::Leave(lost)));
+        leave(lost);
     }
 }

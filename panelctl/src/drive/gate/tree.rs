@@ -58,7 +58,8 @@ impl Tree {
         let all: Vec<(u32, u32)> = numbers_in("/proc")
             .filter_map(|id: u32| Some((id, Stat::of(id)?.parent)))
             .collect();
-        let (mut members, mut parents) = (Vec::new(), vec![std::process::id()]);
+        let mut members = Vec::new();
+        let mut parents = vec![std::process::id()];
         while let Some(parent) = parents.pop() {
             for (child, _) in all
                 .iter()
@@ -143,7 +144,8 @@ pub fn await_return(
     instance: &Instance,
     darkened: bool,
 ) -> Option<crate::drive::protocol::ServiceStatus> {
-    let (mut client, began) = (Client::find(instance).ok()??, Instant::now());
+    let mut client = Client::find(instance).ok()??;
+    let began = Instant::now();
     let mut status = client
         .ask(&Request::Ping {})
         .or_else(|_| client.status())

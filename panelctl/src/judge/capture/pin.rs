@@ -215,7 +215,11 @@ impl Pin {
 
         // The stub of a long level, and a pulse of a sample or two, may be all edge.
         let is_level = samples >= 3.0 && (!self.reported || length >= STRETCH);
-        let level = self.stretch.median().filter(|_| is_level);
+        let level = if is_level {
+            self.stretch.median()
+        } else {
+            None
+        };
         if let Some(volts) = level {
             self.levels[usize::from(high)] = Some(volts);
             let doubt = 5.0 * sigma / samples.sqrt();

@@ -19,7 +19,8 @@ pub(super) fn run(dimming: &Dimming, mut viewer: Box<dyn Viewer>, profile: &Prof
 
 /// Looks once a frame, whether or not the program has flipped, since it may draw into the buffer that is shown.
 fn follow(dimming: &Dimming, viewer: &mut dyn Viewer, mut analyser: Analyser) {
-    let (mut seen, mut light) = (None, Vec::new());
+    let mut seen = None;
+    let mut light = Vec::new();
     loop {
         match dimming.wait_until(|state| !state.follows_a_program() || seen != Some(state.frame)) {
             Some(state) if state.follows_a_program() => seen = Some(state.frame),

@@ -62,10 +62,10 @@ impl Care {
     }
 
     pub fn note(&self) -> Option<String> {
-        let hours = self
-            .figures
-            .filter(|_| self.left_today() == Some(Duration::ZERO))?
-            .max_hours_a_day;
+        if !self.left_today()?.is_zero() {
+            return None;
+        }
+        let hours = self.figures?.max_hours_a_day;
         let then = if self.settings.daily_limit {
             "it can light again after midnight"
         } else {
@@ -77,7 +77,11 @@ impl Care {
     }
 
     fn refusal(&self) -> Option<String> {
-        self.note().filter(|_| self.settings.daily_limit)
+        if self.settings.daily_limit {
+            self.note()
+        } else {
+            None
+        }
     }
 
     /// The panel is meant to be lit from the start, so if today's hours are used up, the next day lights it.
@@ -96,7 +100,8 @@ impl Care {
     }
 
     pub fn picture_changed(&mut self, now: Time) {
-        (self.still_since, self.relief_until) = (now, None);
+        self.still_since = now;
+        self.relief_until = None;
     }
 
     /// Whether a moving picture should stand in for the still one.
@@ -121,7 +126,11 @@ impl Care {
             self.calendar_due = now + CALENDAR;
             self.hours.turn_to(today());
         }
-        let left = self.left_today().filter(|_| self.settings.daily_limit);
+        let left = if self.settings.daily_limit {
+            self.left_today()
+        } else {
+            None
+        };
         let target = match left {
             Some(Duration::ZERO) if panel.target() == Target::On => Some(Target::Off),
             Some(left) if self.rationed && !left.is_zero() => Some(Target::On),

@@ -186,13 +186,13 @@ impl Sockets {
         let mut waiting: Vec<PollFd<'_>> = sockets
             .map(|socket| PollFd::new(socket.as_fd(), PollFlags::POLLIN))
             .collect();
-        poll(&mut waiting, LOOK_MS)
-            .ok()
-            .filter(|ready| *ready > 0)?;
-        let by_hardware = self
-            .by_hardware
-            .as_ref()
-            .filter(|_| waiting[0].any() != Some(true));
+        if !poll(&mut waiting, LOOK_MS).is_ok_and(|ready| ready > 0) {
+            return None;
+        }
+        let by_hardware = match waiting[0].any() {
+            Some(true) => None,
+            _ => self.by_hardware.as_ref(),
+        };
         let Ok((stream, _)) = by_hardware.unwrap_or(&self.by_name).accept() else {
             // Out of descriptors, most likely; that passes.
             thread::sleep(Duration::from_millis(50));

@@ -40,9 +40,14 @@ impl Places {
         let wears = profile.backlight.deep_dimming.is_some() || profile.care.is_some();
         let name = hardware.map_or(instance.name.clone(), |name| format!("hardware-{}", name.0));
         let own = instance.state_file();
-        let shared = own.as_ref().filter(|_| wears && hardware.is_some());
+        let shared = match &own {
+            Some(own) if wears && hardware.is_some() => {
+                Some(own.with_file_name(format!("{name}.json")))
+            }
+            _ => None,
+        };
         Self {
-            shared: shared.map(|own| own.with_file_name(format!("{name}.json"))),
+            shared,
             own,
             stopgap: runtime_folder.join(format!("{name}.state")),
         }

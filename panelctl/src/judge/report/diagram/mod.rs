@@ -37,7 +37,8 @@ pub fn render(timeline: &Timeline, rules: &[Row], violations: &[(Time, String)])
         .map(|scene| sequence::draw(scene, timeline, rules))
         .collect();
     parts.push(overview::draw(timeline, violations));
-    let (mut body, mut height) = (String::new(), 0.0);
+    let mut body = String::new();
+    let mut height = 0.0;
     for part in parts {
         height += TITLE_HEIGHT;
         body += &format!(

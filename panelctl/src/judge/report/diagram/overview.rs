@@ -18,7 +18,8 @@ fn lane(signal: Signal, lane: &Lane, base: f64, scale: &Scale) -> String {
         .skip(1)
         .map(|piece| scale.x(piece.start))
         .chain([RIGHT]);
-    let (mut points, mut busy) = (String::new(), String::new());
+    let mut points = String::new();
+    let mut busy = String::new();
     for (piece, end) in lane.pieces.iter().zip(ends) {
         let (x, top) = (scale.x(piece.start), y(piece.high));
         points += &format!("{x:.1},{top:.1} {end:.1},{top:.1} ");

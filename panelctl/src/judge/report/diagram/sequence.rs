@@ -71,7 +71,8 @@ pub fn draw(scene: &Scene, timeline: &Timeline, rules: &[Row]) -> Part {
         _ => *signal,
     });
     let mut bottom = LANE_PITCH * drawing.lanes.len() as f64 + 4.0;
-    let (mut guides, mut arrows) = (String::new(), String::new());
+    let mut guides = String::new();
+    let mut arrows = String::new();
     for gap in Gap::ALL
         .iter()
         .filter(|gap| Phase::of(**gap) == scene.phase || scene.spans.contains_key(gap))
@@ -158,17 +159,10 @@ impl Drawing<'_> {
         } else {
             Gap::VlcdRise
         };
-        let measured = self
-            .scene
-            .spans
-            .get(&rise_gap)
-            .filter(|_| self.timeline.rises.contains_key(&signal));
-        let allowed = self
-            .timeline
-            .rises
-            .get(&signal)
-            .copied()
-            .unwrap_or(Duration::ZERO);
+        let (measured, allowed) = match self.timeline.rises.get(&signal) {
+            Some(allowed) => (self.scene.spans.get(&rise_gap), *allowed),
+            None => (None, Duration::ZERO),
+        };
         let mut corners: Vec<(f64, bool)> = Vec::new();
         for (at, high) in self
             .scene
