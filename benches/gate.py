@@ -18,7 +18,7 @@ FLIPS = """times, missed = card.flip_for(60)
 open("/run/out/{name}", "w").write(str([sorted(times)[len(times) // 2], missed]))"""
 DPMS = """for _ in range(5):
     card.activate(0); time.sleep(2); mark("dpms"); card.activate(1); time.sleep(1)"""
-ZONES = """dark, bright = card.buffer, Buffer(card, 1920, 1080); bright.paint(1919, 1079)
+ZONES = """dark, bright = card.buffer, Buffer(card, 1920, 1080); bright.paint(1919, 1075)
 for _ in range(15):
     card.show(dark); wait_for("says '1,1,1,1,1,1,1,1,1,1'"); time.sleep(0.2)
     card.show(bright); mark("flipped"); time.sleep(0.3)"""
