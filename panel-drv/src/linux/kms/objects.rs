@@ -7,6 +7,9 @@ use std::os::fd::BorrowedFd;
 
 pub(in crate::linux) const DPMS_ON: u64 = 0;
 pub(in crate::linux) const DPMS_OFF: u64 = 3;
+/// Values of a plane's `type`.
+pub(super) const PRIMARY_PLANE: u64 = 1;
+pub(super) const CURSOR_PLANE: u64 = 2;
 
 /// One of the kernel's structures.
 ///

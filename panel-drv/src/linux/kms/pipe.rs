@@ -2,7 +2,7 @@
 
 use super::held::HeldCard;
 use super::modeinfo::modeinfo;
-use super::objects::{DPMS_ON, is_master};
+use super::objects::{DPMS_ON, PRIMARY_PLANE, is_master};
 use super::{Card, Connector};
 use crate::{Depth, Error, Mode, Result};
 use drm::buffer::DrmFourcc;
@@ -15,8 +15,6 @@ use drm::{ClientCapability, Device as _, VblankWaitFlags, VblankWaitReply, Vblan
 use std::collections::HashMap;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::{ffi::CStr, fs::File, io, sync::Mutex};
-
-const PRIMARY_PLANE: u64 = 1;
 
 type Properties = HashMap<String, property::Info>;
 

@@ -1,7 +1,7 @@
 //! Finds the planes that a program behind the gate has on the screen.
 
 use super::mapping::{Mapping, export};
-use super::objects::{property_name, values};
+use super::objects::{CURSOR_PLANE, PRIMARY_PLANE, property_name, values};
 use super::pipe::Pipe;
 use crate::dimming::{Area, Layer, LayerFormat};
 use crate::hal::Viewer;
@@ -22,9 +22,6 @@ const TRIES: usize = 3;
 const LINEAR: u64 = 0;
 const UPRIGHT: u64 = 1;
 const OPAQUE: u64 = 0xFFFF;
-/// Values of a plane's `type`.
-const PRIMARY: u64 = 1;
-const CURSOR: u64 = 2;
 
 pub(super) struct Planes {
     pipe: Arc<Pipe>,
@@ -81,8 +78,8 @@ impl Shown {
     /// With no `zpos`, the primary plane is lowest and the cursor highest.
     fn height(&self) -> (Option<u64>, u64) {
         let by_type = match self.get("type") {
-            Some(PRIMARY) => 0,
-            Some(CURSOR) => 2,
+            Some(PRIMARY_PLANE) => 0,
+            Some(CURSOR_PLANE) => 2,
             _ => 1,
         };
         (self.get("zpos"), by_type)
@@ -117,7 +114,7 @@ impl Shown {
         } else {
             // A driver with no atomic interface does not say where a plane is, so it may be anywhere.
             layer.source.size = [self.buffer.width, self.buffer.height];
-            layer.turned = layer.source.size != screen || self.get("type") != Some(PRIMARY);
+            layer.turned = layer.source.size != screen || self.get("type") != Some(PRIMARY_PLANE);
             layer.translucent = true;
         }
         layer
