@@ -13,6 +13,7 @@
 
 mod assumed;
 mod backlight;
+mod find;
 mod limits;
 mod link;
 mod optics;
@@ -39,18 +40,9 @@ pub use timing::{Family, Porches, Timing, Vertical};
 
 use crate::document::Document;
 use crate::i2c::PartSpec;
-use crate::words::{list, same};
-use crate::{Error, Level, Rail, Result, Signal, text};
+use crate::{Level, Rail, Result, Signal};
 use serde::{Deserialize, Serialize};
-use std::{collections::BTreeMap, path::Path};
-
-const BUILT_IN: [(&str, &str); 5] = [
-    ("LC320WXE", include_str!("../../panels/lc320wxe.toml")),
-    ("LM250WQ1", include_str!("../../panels/lm250wq1.toml")),
-    ("LC420EUF", include_str!("../../panels/lc420euf.toml")),
-    ("LC650EQD", include_str!("../../panels/lc650eqd.toml")),
-    ("LD840EQD", include_str!("../../panels/ld840eqd.toml")),
-];
+use std::collections::BTreeMap;
 
 /// One panel model.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -217,50 +209,6 @@ pub struct Connector {
 }
 
 impl Profile {
-    /// The models that are compiled in.
-    pub fn built_in() -> impl Iterator<Item = &'static str> {
-        BUILT_IN.iter().map(|(model, _)| *model)
-    }
-
-    /// The built-in model that `name` means: any letter case, with or without a suffix such as `-SDP2`.
-    pub fn built_in_model(name: &str) -> Option<&'static str> {
-        let (model, suffix) = name
-            .trim()
-            .split_once(['-', ' '])
-            .unwrap_or((name.trim(), ""));
-        let plain = suffix.chars().all(|letter| letter.is_ascii_alphanumeric());
-        Self::built_in().find(|known| plain && same(known, model))
-    }
-
-    /// The text of a built-in model's profile, or else of the file at that path.
-    pub fn source(name: &str) -> Result<String> {
-        Self::document(Path::new(""), name).map(|document| document.text)
-    }
-
-    /// A built-in model, or else the profile at that path.
-    pub fn find(name: &str) -> Result<Self> {
-        Self::find_from(Path::new(""), name)
-    }
-
-    pub(crate) fn find_from(folder: &Path, name: &str) -> Result<Self> {
-        written::read(&Self::document(folder, name)?)
-    }
-
-    fn document(folder: &Path, name: &str) -> Result<Document> {
-        let model = Self::built_in_model(name);
-        if let Some((model, text)) = BUILT_IN.iter().find(|(known, _)| Some(*known) == model) {
-            return Ok(Document::new(model, *text));
-        }
-        let path = folder.join(name);
-        if !path.exists() {
-            let known = list(Self::built_in());
-            return Err(Error::invalid(format!(
-                "`{name}` is no profile file, and not one of {known}"
-            )));
-        }
-        Ok(Document::new(path.display(), text::read(&path)?))
-    }
-
     /// Reads and checks a profile's text. The error has a line for each flaw, which begins with `origin` and the line.
     pub fn parse(text: &str, origin: &str) -> Result<Self> {
         written::read(&Document::new(origin, text))
