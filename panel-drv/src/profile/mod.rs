@@ -59,6 +59,8 @@ pub struct Profile {
     pub vendor: Option<String>,
     /// The hottest that the front surface may be; infinite if the profile does not say.
     pub max_surface_celsius: f64,
+    /// The coldest air in which the module may run, if the profile says.
+    pub min_ambient_celsius: Option<f64>,
     /// The year that the letter A stands for in a lot mark.
     pub lot_year_a: Option<u16>,
     /// Whether any change of mode or option takes a whole off and on sequence.

@@ -173,6 +173,9 @@ fn ratings(profile: &Profile) -> Checked {
             "max_surface_celsius",
         )?;
     }
+    if let Some(coldest) = profile.min_ambient_celsius {
+        within(coldest, -100.0, 20.0, "min_ambient_celsius")?;
+    }
     let seven_bit = profile.i2c_addresses.iter().all(|address| *address < 0x80);
     ensure(
         seven_bit,
