@@ -1,6 +1,7 @@
 //! From the brightness that is asked for to a duty that the backlight allows. Like the sequencer, it does no I/O.
 
 use crate::profile::Backlight;
+use crate::rules::Rules;
 use crate::units::millis;
 use crate::{Duty, Time};
 use std::time::Duration;
@@ -8,9 +9,14 @@ use std::time::Duration;
 /// Taken off the longest spell of deep dimming and added to each spell's cost, since a write may come late.
 const LATENESS: Duration = Duration::from_secs(1);
 
+/// Ours: the duty in place of 0 where PWM may not stop, and the profile gives no least duty.
+const LEAST_RUNNING_PERCENT: f64 = 1.0;
+
 #[derive(Debug)]
 pub(crate) struct Governor {
     rules: Backlight,
+    may_rest: bool,
+    dimming_per_frame: u8,
     requested: Duty,
     fade: Option<Fade>,
     lit_since: Option<Time>,
@@ -45,9 +51,11 @@ pub(crate) struct Ruling {
 }
 
 impl Governor {
-    pub fn new(rules: &Backlight, requested: Duty) -> Self {
+    pub fn new(rules: &Rules, requested: Duty) -> Self {
         Self {
-            rules: rules.clone(),
+            rules: rules.backlight.clone(),
+            may_rest: rules.pwm_may_rest,
+            dimming_per_frame: rules.dimming_pwm_per_frame(),
             requested,
             fade: None,
             lit_since: None,
@@ -129,7 +137,8 @@ impl Governor {
         let floor = Duty::clamped(budget.below_percent);
         let warm = lit_since + Duration::from_secs_f64(budget.warm_up_s);
         let rested = now + self.owed(now);
-        let longest = Duration::from_secs_f64(budget.max_s).saturating_sub(LATENESS);
+        let allowed = Duration::from_secs_f64(budget.max_s);
+        let longest = allowed - LATENESS.min(allowed / 2);
         match self.stretch {
             Some(Stretch::Deep { began }) if now < began + longest => {
                 let note = format!(
@@ -167,7 +176,10 @@ impl Governor {
         }
         let least = self.rules.min_duty_percent.unwrap_or(0.0);
         let gap = self.rules.gap_above_percent.unwrap_or(100.0);
-        let (nearest, why) = if percent < least {
+        let (nearest, why) = if percent == 0.0 {
+            let why = "the profile's order has PWM's edges, so it may not stop under the light";
+            (least.max(LEAST_RUNNING_PERCENT), why.into())
+        } else if percent < least {
             (least, format!("the least duty above 0 is {least} %"))
         } else {
             let nearest = if percent - gap <= 100.0 - percent {
@@ -198,7 +210,10 @@ impl Governor {
     fn is_legal(&self, percent: f64) -> bool {
         let band = self.rules.min_duty_percent.unwrap_or(0.0)
             ..=self.rules.gap_above_percent.unwrap_or(100.0);
-        percent == 0.0 || percent == 100.0 || band.contains(&percent)
+        if percent == 0.0 {
+            return self.may_rest;
+        }
+        percent == 100.0 || band.contains(&percent)
     }
 
     fn is_deep(&self, percent: f64) -> bool {
@@ -272,18 +287,20 @@ impl Governor {
         matches!(self.stretch, Some(Stretch::Deep { .. }))
     }
 
-    /// The PWM period for a frame rate: a multiple of it, kept just inside the allowed range. Local dimming needs
-    /// the frame rate itself.
+    /// The PWM period for a frame rate: a multiple of it, kept just inside the allowed range. Local dimming has
+    /// a multiple of its own, which no board file changes.
     pub fn period(&self, refresh_hz: f64, dims_locally: bool) -> Duration {
         let per_frame = if dims_locally {
-            1
+            self.dimming_per_frame
         } else {
             self.rules.pwm_per_frame
         };
         let limits = self.rules.pwm_hz.unwrap_or_default();
         let (least, most) = (limits.min.unwrap_or(1.0), limits.max.unwrap_or(f64::MAX));
+        let follows_frames =
+            self.rules.follows_frames || (dims_locally && self.rules.with_local_dimming.is_some());
         let hz = match limits.typ {
-            Some(typical) if !self.rules.follows_frames => typical,
+            Some(typical) if !follows_frames => typical,
             // A fixed frequency has no inside to keep to.
             _ if least * 1.0001 > most * 0.9999 => least.midpoint(most),
             _ => (refresh_hz * f64::from(per_frame)).clamp(least * 1.0001, most * 0.9999),

@@ -43,6 +43,7 @@ mod governor;
 mod mode;
 mod modeline;
 mod panel;
+mod rules;
 mod sequencer;
 mod signal;
 mod units;

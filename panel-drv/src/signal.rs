@@ -4,98 +4,104 @@ use crate::words::{list, same, words};
 use crate::{Error, Result};
 use std::sync::OnceLock;
 
-/// The names that profiles have given to their further supplies and pins. A name keeps its place for as long as the
-/// process runs, so that a [`Signal`] stays a plain value that can name itself.
-static DECLARED: [OnceLock<String>; Signal::EXTRAS.len()] =
-    [const { OnceLock::new() }; Signal::EXTRAS.len()];
+/// How many different names the profiles of one process may give to their further supplies and pins.
+const PLACES: usize = 4096;
+
+/// Those names. Each keeps its place for as long as the process runs, so that a [`Signal`] stays a plain value that
+/// can name itself. A place means nothing else: a profile keeps the order of its own pins.
+static DECLARED: [OnceLock<Box<str>>; PLACES] = [const { OnceLock::new() }; PLACES];
 
 macro_rules! signals {
-    (fixed { $($(#[$doc:meta])* $variant:ident = $word:literal,)+ } declared { $($place:ident)+ }) => {
-        /// A panel's supply, input or output. Beside these, a profile may [declare](Signal::declare) its own.
-        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-        #[non_exhaustive]
-        pub enum Signal {
-            $($(#[$doc])* $variant,)+
-            $(#[doc(hidden)] $place,)+
-        }
+    ($($(#[$doc:meta])* $variant:ident = $word:literal,)+) => {
+        seq_macro::seq!(N in 0..4096 {
+            /// A panel's supply, input or output. Beside these, a profile may [declare](Signal::declare) its own.
+            #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+            #[non_exhaustive]
+            pub enum Signal {
+                $($(#[$doc])* $variant,)+
+                #(#[doc(hidden)] X~N,)*
+            }
+
+            static EXTRAS: [Signal; PLACES] = [#(Signal::X~N,)*];
+        });
 
         impl Signal {
             /// Every signal that needs no declaring.
             pub const ALL: &'static [Self] = &[$(Self::$variant,)+];
-            const EXTRAS: &'static [Self] = &[$(Self::$place,)+];
 
             /// The spelling in files, traces and JSON.
             pub fn name(self) -> &'static str {
                 match self {
                     $(Self::$variant => $word,)+
-                    _ => DECLARED[self as usize - Self::ALL.len()].get().map_or("", String::as_str),
+                    _ => DECLARED[self as usize - Self::ALL.len()].get().map_or("", |name| name),
                 }
+            }
+        }
+
+        impl std::fmt::Debug for Signal {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.write_str(match self {
+                    $(Self::$variant => stringify!($variant),)+
+                    _ => self.name(),
+                })
             }
         }
     };
 }
 
 signals! {
-    fixed {
-        /// The enable of the panel's logic supply.
-        Vlcd = "VLCD",
-        /// The enable of the backlight's supply.
-        Vbl = "VBL",
-        /// LVDS Select or LVDS Format.
-        LvdsSel = "LVDS_SEL",
-        /// Bit Select.
-        BitSel = "BIT_SEL",
-        /// Data format, bit 0.
-        DataFmt0 = "DATA_FMT0",
-        /// Data format, bit 1.
-        DataFmt1 = "DATA_FMT1",
-        /// L-DIM Enable.
-        LdimEn = "LDIM_EN",
-        /// PCID Enable.
-        PcidEn = "PCID_EN",
-        /// The pin that picks the no-signal picture.
-        Agp = "AGP",
-        /// The pin that reverses the dimming zones.
-        Reverse = "REVERSE",
-        /// An option pin of a user's own panel.
-        Opt0 = "OPT0",
-        /// An option pin of a user's own panel.
-        Opt1 = "OPT1",
-        /// An option pin of a user's own panel.
-        Opt2 = "OPT2",
-        /// An option pin of a user's own panel.
-        Opt3 = "OPT3",
-        /// V-by-One hot plug detect; low when the receiver is there.
-        Htpdn = "HTPDN",
-        /// High while the video link runs.
-        Video = "VIDEO",
-        /// V-by-One lock detect; low when locked.
-        Lockn = "LOCKN",
-        /// The brightness input.
-        Pwm = "PWM",
-        /// The backlight's enable, VON/OFF.
-        BlOn = "BL_ON",
-        /// The LED driver's status; low when healthy.
-        Status = "STATUS",
-        /// The status of a second LED driver board.
-        StatusB = "STATUS_B",
-        /// The local dimming port's clock.
-        Sclk = "SCLK",
-        /// The local dimming port's data.
-        Sin = "SIN",
-        /// The enable of the board's transmitter. Where it is wired, video reaches the panel only while it is on.
-        TxEn = "TX_EN",
-    }
-    declared {
-        X0 X1 X2 X3 X4 X5 X6 X7 X8 X9 X10 X11 X12 X13 X14 X15
-        X16 X17 X18 X19 X20 X21 X22 X23 X24 X25 X26 X27 X28 X29 X30 X31
-        X32 X33 X34 X35 X36 X37 X38 X39 X40 X41 X42 X43 X44 X45 X46 X47
-        X48 X49 X50 X51 X52 X53 X54 X55 X56 X57 X58 X59 X60 X61 X62 X63
-    }
+    /// The enable of the panel's logic supply.
+    Vlcd = "VLCD",
+    /// The enable of the backlight's supply.
+    Vbl = "VBL",
+    /// LVDS Select or LVDS Format.
+    LvdsSel = "LVDS_SEL",
+    /// Bit Select.
+    BitSel = "BIT_SEL",
+    /// Data format, bit 0.
+    DataFmt0 = "DATA_FMT0",
+    /// Data format, bit 1.
+    DataFmt1 = "DATA_FMT1",
+    /// L-DIM Enable.
+    LdimEn = "LDIM_EN",
+    /// PCID Enable.
+    PcidEn = "PCID_EN",
+    /// The pin that picks the no-signal picture.
+    Agp = "AGP",
+    /// The pin that reverses the dimming zones.
+    Reverse = "REVERSE",
+    /// An option pin of a user's own panel.
+    Opt0 = "OPT0",
+    /// An option pin of a user's own panel.
+    Opt1 = "OPT1",
+    /// An option pin of a user's own panel.
+    Opt2 = "OPT2",
+    /// An option pin of a user's own panel.
+    Opt3 = "OPT3",
+    /// V-by-One hot plug detect; low when the receiver is there.
+    Htpdn = "HTPDN",
+    /// High while the video link runs.
+    Video = "VIDEO",
+    /// V-by-One lock detect; low when locked.
+    Lockn = "LOCKN",
+    /// The brightness input.
+    Pwm = "PWM",
+    /// The backlight's enable, VON/OFF.
+    BlOn = "BL_ON",
+    /// The LED driver's status; low when healthy.
+    Status = "STATUS",
+    /// The status of a second LED driver board.
+    StatusB = "STATUS_B",
+    /// The local dimming port's clock.
+    Sclk = "SCLK",
+    /// The local dimming port's data.
+    Sin = "SIN",
+    /// The enable of the board's transmitter. Where it is wired, video reaches the panel only while it is on.
+    TxEn = "TX_EN",
 }
 
 impl Signal {
-    /// The signal of this name, which is made if there is none. A process has room for 64 names.
+    /// The signal of this name, which is made if there is none. A process has room for 4096 different names.
     pub fn declare(name: &str) -> Result<Self> {
         if let Ok(known) = name.parse() {
             return Ok(known);
@@ -112,13 +118,13 @@ impl Signal {
         }
         let place = DECLARED
             .iter()
-            .position(|place| *place.get_or_init(|| name.clone()) == name);
+            .position(|place| **place.get_or_init(|| name.as_str().into()) == name);
         let full = || {
             Error::invalid(format!(
                 "there is no room for `{name}`: too many pins have been named"
             ))
         };
-        place.map(|place| Self::EXTRAS[place]).ok_or_else(full)
+        place.map(|place| EXTRAS[place]).ok_or_else(full)
     }
 
     /// Whether this is a further supply or pin, which a profile has declared.
@@ -150,16 +156,28 @@ impl std::str::FromStr for Signal {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let known = || {
-            Self::ALL
-                .iter()
-                .chain(Self::EXTRAS)
-                .copied()
-                .filter(|it| !it.name().is_empty())
-        };
-        known()
-            .find(|signal| same(signal.name(), text.trim()))
-            .ok_or_else(|| Error::invalid(format!("`{text}` is not one of {}", list(known()))))
+        let declared = EXTRAS.iter().take_while(|it| !it.name().is_empty());
+        let mut known = Self::ALL.iter().chain(declared);
+        let found = known.find(|signal| same(signal.name(), text.trim()));
+        found.copied().ok_or_else(|| {
+            Error::invalid(format!(
+                "`{text}` is not one of {}, or a name under the profile's [pins]",
+                list(Self::ALL)
+            ))
+        })
+    }
+}
+
+/// A signal as a profile names it. Reading one declares it, so what has been read before makes no difference.
+#[derive(PartialEq, Eq, PartialOrd, Ord, serde::Deserialize)]
+#[serde(try_from = "String")]
+pub(crate) struct Declared(pub Signal);
+
+impl TryFrom<String> for Declared {
+    type Error = Error;
+
+    fn try_from(name: String) -> Result<Self> {
+        Signal::declare(&name).map(Self)
     }
 }
 

@@ -70,6 +70,12 @@ pub enum Quantity {
     Ripple(Rail),
     /// A lone sample under a supply's range, in volts.
     Glitch(Rail),
+    /// The level of a further supply that is up, in volts.
+    PinSupply(Signal),
+    /// A lone sample outside a further supply's range, in volts.
+    PinGlitch(Signal),
+    /// How near to 0 V a further supply came, when it left its range and came back.
+    PinDip(Signal),
     /// A control pin's low level, in volts.
     Low(Signal),
     /// A control pin's high level, in volts.

@@ -2,8 +2,6 @@
 
 use super::plan::Plan;
 use crate::Signal;
-use crate::profile::Gap;
-use crate::units::as_ms;
 
 impl Plan {
     /// What is assumed because the profile or the board file is silent, each with the key that would state it. A rule that rests
@@ -17,7 +15,7 @@ impl Plan {
             return lines;
         }
         if self.controls(Signal::Vbl) && self.file.power.vbl_rise_ms.is_none() {
-            let rise = as_ms(self.rise(Gap::VblRise)[1]);
+            let rise = self.rules.board.vbl_rise.slowest_ms;
             lines.push(format!(
                 "VBL is up {rise} ms after its enable; measure it, and set power.vbl_rise_ms"
             ));

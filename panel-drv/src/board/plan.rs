@@ -8,9 +8,10 @@ use super::{limits, wiring};
 use crate::dimming::ZonePlan;
 use crate::document::{Checked, Document, at, ensure, flaw, within};
 use crate::i2c::RegisterMap;
-use crate::profile::{Gap, Schedule};
+use crate::profile::Gap;
+use crate::rules::Rules;
 use crate::words::same;
-use crate::{Duty, Error, Pattern, Profile, Result, Signal, text};
+use crate::{Duty, Error, Level, Pattern, Profile, Result, Signal, text};
 use std::{collections::BTreeMap, path::Path};
 
 /// A panel, its wiring and its settings, all checked against each other. No device has been opened yet.
@@ -24,7 +25,7 @@ use std::{collections::BTreeMap, path::Path};
 #[derive(Debug, Clone)]
 pub struct Plan {
     pub(super) profile: Profile,
-    pub(crate) schedule: Schedule,
+    pub(crate) rules: Rules,
     wires: BTreeMap<Signal, Wire>,
     setting: Setting,
     registers: RegisterMap,
@@ -68,11 +69,12 @@ impl Plan {
     /// A plan in which we drive or read every signal of the panel: for the simulator, or for pins of your own.
     pub fn fully_wired(profile: Profile) -> Result<Self> {
         let mut file = BoardFile::fully_wired(&profile);
-        // A narrow deadline can be kept only on a board whose rise is known.
-        if limits::check_power(&profile, &file).is_err() {
-            file.power.vlcd_rise_ms = profile.limits_of(Gap::VlcdRise).max;
-        }
         let document = Document::new(&profile.model, "");
+        if let Ok(plan) = Self::check(profile.clone(), file.clone(), document.clone()) {
+            return Ok(plan);
+        }
+        // A narrow deadline can be kept only on a board whose rise is known.
+        file.power.vlcd_rise_ms = profile.limits_of(Gap::VlcdRise).max;
         Self::check(profile, file, document.clone()).map_err(|flaw| document.locate(flaw))
     }
 
@@ -88,19 +90,20 @@ impl Plan {
     }
 
     fn check(mut profile: Profile, file: BoardFile, document: Document) -> Checked<Self> {
+        profile.revalidate()?;
         limits::apply_overrides(&mut profile, &file)?;
-        limits::check_power(&profile, &file)?;
         let registers = match &file.i2c {
             Some(i2c) => RegisterMap::new(&profile, &i2c.parts)?,
             None => RegisterMap::default(),
         };
         let wires = wiring::resolve(&profile, &file, &registers)?;
+        let rules = Rules::compile(&profile, limits::board(&profile, &file, &wires)?)?;
         let setting = Setting::from_file(&profile, &file, &wires)?;
         let zones = match &file.spi {
             Some(spi) => Some(ZonePlan::new(&profile, spi)?),
             None => None,
         };
-        let steps = steps::resolve(&profile, &file, &registers, &wires)?;
+        let steps = steps::resolve(&profile, &rules, &file, &registers, &wires)?;
         let pattern = match &file.video.pattern {
             Some(name) => name.parse().map_err(at("video.pattern"))?,
             None => Pattern::TestCard,
@@ -109,7 +112,7 @@ impl Plan {
             .scene(&setting.layout(&profile), 0)
             .map_err(at("video.pattern"))?;
         let plan = Self {
-            schedule: Schedule::of(&profile)?,
+            rules,
             profile,
             wires,
             setting,
@@ -144,6 +147,7 @@ impl Plan {
                 "only the owner of video can show it",
             )?;
         }
+        within(file.gpio.debounce_ms, 0.0, 1000.0, "gpio.debounce_ms")?;
         within(file.service.retries, 0.0, 100.0, "service.retries")?;
         if let Some(sensor) = &file.temperature {
             if let Some(limit) = sensor.limit_celsius {
@@ -180,6 +184,11 @@ impl Plan {
         &self.profile
     }
 
+    /// A line for each rule that the board file has waived, with the datasheet's figure.
+    pub fn waivers(&self) -> Vec<String> {
+        self.profile.waivers()
+    }
+
     /// The mode and options that the board file asks for.
     pub fn setting(&self) -> &Setting {
         &self.setting
@@ -212,6 +221,13 @@ impl Plan {
     /// The signal whose edges make light and dark on this wiring.
     pub(crate) fn light_switch(&self) -> Option<Signal> {
         wiring::light_switch(&self.wires)
+    }
+
+    /// Whether this wiring lets local dimming be on.
+    pub(crate) fn may_dim_locally(&self) -> bool {
+        let enable = self.wire(Signal::LdimEn);
+        self.zones.is_some()
+            || !matches!(enable, None | Some(Wire::Open | Wire::Strapped(Level::Low)))
     }
 
     /// Who starts and stops video.

@@ -1,12 +1,12 @@
 //! Register writes and polls that are part of the power sequence.
 
 use super::file::{BoardFile, Moment, StepSpec};
-use super::limits::slack_ms;
 use super::wire::Wire;
 use super::wiring::light_switch;
 use crate::document::{Checked, at, ensure, flaw, within};
 use crate::i2c::{Field, RegisterMap};
 use crate::profile::Gap;
+use crate::rules::Rules;
 use crate::units::{as_ms, millis};
 use crate::{Profile, Rail, Signal};
 use std::{collections::BTreeMap, time::Duration};
@@ -24,6 +24,7 @@ pub(crate) struct Step {
 
 pub(super) fn resolve(
     profile: &Profile,
+    rules: &Rules,
     file: &BoardFile,
     map: &RegisterMap,
     wires: &BTreeMap<Signal, Wire>,
@@ -56,7 +57,7 @@ pub(super) fn resolve(
         let message = "VBL is the only switch of the light here, so a part on it has no power when the steps run";
         ensure(step.field.supply != Rail::Vbl || !with_light, &key, message)?;
         steps.push(step);
-        fit_deadline(profile, file, &steps, spec.when, &key)?;
+        fit_deadline(rules, &steps, spec.when, &key)?;
     }
     Ok(steps)
 }
@@ -96,20 +97,16 @@ fn resolve_step(spec: &StepSpec, map: &RegisterMap, key: &str) -> Checked<Step> 
 }
 
 /// Steps inside an interval with a deadline may use half of it at most, leaving the rest to the rise and the mode set.
-fn fit_deadline(
-    profile: &Profile,
-    file: &BoardFile,
-    steps: &[Step],
-    when: Moment,
-    key: &str,
-) -> Checked {
+fn fit_deadline(rules: &Rules, steps: &[Step], when: Moment, key: &str) -> Checked {
     let gap = match when {
         Moment::AfterVlcd => Gap::VlcdToVideo,
         Moment::BeforeVlcdOff => Gap::VideoOffToVlcdOff,
         Moment::AfterVideo => return Ok(()),
     };
-    let deadline = profile.limits_of(gap).max;
-    let (Some(deadline), Some(slack)) = (deadline, slack_ms(profile, file, gap)) else {
+    let rule = rules.of_gap(gap);
+    let deadline = rule.and_then(|rule| rule.figure.used().max);
+    let (Some(deadline), Some(slack)) = (deadline, rule.and_then(|rule| rules.slack_ms(rule)))
+    else {
         return Ok(());
     };
     let longest = |step: &Step| as_ms(step.delay + step.timeout.unwrap_or_default()) + 1.0;

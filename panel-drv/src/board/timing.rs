@@ -1,59 +1,22 @@
 //! The waits of a plan, and the rules that its wiring cannot keep.
 
 use super::file::VideoOwner;
-use super::limits::{latency_ms, least_ms, rise_ms};
 use super::plan::Plan;
 use super::wire::Wire;
-use crate::profile::{Gap, LinkKind};
+use crate::profile::LinkKind;
 use crate::units::millis;
 use crate::{Level, Signal};
 use std::time::Duration;
 
 impl Plan {
-    /// The shortest and the longest that a supply may take to rise after its enable edge.
-    pub(crate) fn rise(&self, gap: Gap) -> [Duration; 2] {
-        rise_ms(&self.profile, &self.file, gap).map(millis)
-    }
-
-    pub(crate) fn least(&self, gap: Gap) -> Duration {
-        millis(least_ms(&self.profile, gap))
-    }
-
-    pub(crate) fn most(&self, gap: Gap) -> Option<Duration> {
-        self.profile.limits_of(gap).max.map(millis)
-    }
-
     /// How long after the host's video, or after TX_EN's edge, a converter's output may start or end.
     pub fn video_latency(&self) -> Duration {
-        millis(latency_ms(&self.file))
+        millis(self.rules.board.latency_ms)
     }
 
     /// The least time from the first enable edge to light, and from dark to the end of VLCD.
     pub fn floors(&self) -> [Duration; 2] {
-        [self.floor_to_light(), self.floor_to_off()]
-    }
-
-    /// Light waits for the last of three chains: video, the LED driver, and the further supplies and pins.
-    fn floor_to_light(&self) -> Duration {
-        let after_vlcd = |edge| millis(self.schedule.up.between(Signal::Vlcd, edge).unwrap_or(0.0));
-        let [_, vlcd_up] = self.rise(Gap::VlcdRise);
-        let [_, vbl_up] = self.rise(Gap::VblRise);
-        let video_starts = vlcd_up + after_vlcd(Signal::Video).max(self.least(Gap::VlcdToOptions));
-        let settling = self
-            .least(Gap::VideoToLight)
-            .max(self.least(Gap::SettledToLight));
-        let by_video = video_starts + self.video_latency() + settling;
-        let by_driver = vbl_up + self.least(Gap::VblToLight);
-        let by_pins = vlcd_up + after_vlcd(Signal::BlOn);
-        by_video.max(by_driver).max(by_pins)
-    }
-
-    fn floor_to_off(&self) -> Duration {
-        let by_pins = self.schedule.down.between(Signal::BlOn, Signal::Vlcd);
-        let by_video = self.least(Gap::DarkToVideoOff)
-            + self.video_latency()
-            + self.least(Gap::VideoOffToVlcdOff);
-        by_video.max(millis(by_pins.unwrap_or(0.0)))
+        self.rules.floors()
     }
 
     /// The rules that software cannot keep on this wiring, each with the reason.
@@ -106,6 +69,14 @@ impl Plan {
                 _ => continue,
             };
             lines.push(format!("{rules}: {signal} is not ours"));
+        }
+        for signal in [Signal::Vbl, Signal::Pwm] {
+            if !self.controls(signal) && self.profile.order.iter().any(|order| order.names(signal))
+            {
+                lines.push(format!(
+                    "each [[order]] that names it: {signal} is not ours"
+                ));
+            }
         }
         if let (Some(celsius), None) = (self.profile.surface_limit(), &self.file.temperature) {
             lines.push(format!(

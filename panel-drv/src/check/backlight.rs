@@ -1,5 +1,6 @@
 //! The rules of PWM and of fluorescent lamps.
 
+use super::row::NO_NUMBER;
 use super::rules::Rule;
 use super::{Checker, Seen};
 use crate::profile::Limits;
@@ -39,6 +40,12 @@ pub(super) struct Lamps {
 
 impl Checker {
     pub(super) fn pwm(&mut self, at: Time, hz: Option<f64>, percent: f64) {
+        if !(0.0..=100.0).contains(&percent) {
+            for rule in [Rule::PwmDuty, Rule::StartAtFull, Rule::DeepLength] {
+                self.unsure(rule, NO_NUMBER);
+            }
+            return;
+        }
         let pulsing = percent > 0.0 && percent < 100.0;
         self.lamps.percent = Some(percent);
         let hz = if pulsing { hz } else { None };
@@ -83,19 +90,16 @@ impl Checker {
 
     /// With local dimming, the PWM keeps to the frame rates of the family that runs, or else of the nearest.
     fn rate_with_dimming(&mut self, at: Time) {
-        let (Some(hz), Some(rules)) = (self.lamps.hz, &self.profile.backlight.with_local_dimming)
-        else {
+        let Some(hz) = self.lamps.hz else {
             return;
         };
-        let printed = self.profile.waived_pwm_per_frame();
-        let multiple = self.profile.dimming_pwm_per_frame(rules);
+        let multiple = self.table.dimming_pwm_per_frame();
         let rates = self.nearest_rates(self.refresh_hz.unwrap_or(hz / f64::from(multiple)));
         let limits = times(rates, multiple);
         if self.local_dimming != Some(false)
             && let Some(tally) = self.rules.get_mut(&Rule::DimmingRate)
         {
             tally.limit(limits);
-            tally.waive(printed.map(|printed| times(rates, printed)));
         }
         // In an exact trace, a rate that lands inside is inside.
         let exact = self.setup.resolution_ms == 0.0 && limits.margin(hz) >= 0.0;
@@ -123,7 +127,15 @@ impl Checker {
             && self.lamps.starting
         {
             // Going dark early is no breach, so this counts only if it was long enough.
-            self.since(Rule::StartAtFull, at, Seen { edge: false, ..lit }, 0.0);
+            self.full_duty_ends(at, Seen { edge: false, ..lit });
+        }
+    }
+
+    /// If the trace does not show the light's edge, the true time is longer, so a short one proves nothing.
+    fn full_duty_ends(&mut self, at: Time, lit: Seen) {
+        let ms = at.ms_after(lit.since);
+        if lit.edge || self.limits(Rule::StartAtFull).margin(ms) >= self.setup.resolution_ms {
+            self.interval(Rule::StartAtFull, at, ms);
         }
     }
 
@@ -133,9 +145,9 @@ impl Checker {
         };
         if self.lamps.starting && percent < 100.0 {
             self.lamps.starting = false;
-            self.since(Rule::StartAtFull, at, lit, 0.0);
+            self.full_duty_ends(at, lit);
         }
-        let Some(budget) = self.profile.backlight.deep_dimming else {
+        let Some(budget) = self.table.backlight.deep_dimming else {
             return;
         };
         let deep = percent < budget.below_percent - self.lamps.doubt - 1e-9;

@@ -1,26 +1,41 @@
 //! The rules of voltages, and of the other figures that an instrument gives only within bounds.
 
 use super::rules::Rule;
-use super::{Checker, Verdict, rise_of};
-
+use super::{Checker, Verdict};
+use crate::profile::Gap;
 use crate::trace::{Measurement, Quantity};
 use crate::{Rail, Signal, Time};
+
+const GLITCH: &str = "a lone sample cannot tell a dip from a glitch in";
+
+pub(super) fn rise_of(rail: Rail) -> Rule {
+    match rail {
+        Rail::Vbl => Gap::VblRise.into(),
+        _ => Gap::VlcdRise.into(),
+    }
+}
+
+/// The signal by which a supply's rules go. A rail that is always on is none of the panel's, and has no rules.
+pub(super) fn supply(rail: Rail) -> Signal {
+    rail.enable().unwrap_or(Signal::Video)
+}
 
 impl Checker {
     pub(super) fn measured(&mut self, at: Time, found: &Measurement) {
         match found.quantity {
             Quantity::Rise(rail) => {
-                let gap = rise_of(rail);
-                if let Some(verdict) = self.bounded(gap.into(), at, found) {
-                    self.span(gap, at, Some(found.value), verdict);
+                if let Some(verdict) = self.bounded(rise_of(rail), at, found) {
+                    self.span(rise_of(rail), at, Some(found.value), verdict);
                 }
             }
-            Quantity::Supply(rail) => self.judge_bounded(Rule::Volts(rail), at, found),
-            Quantity::Ripple(rail) => self.judge_bounded(Rule::Ripple(rail), at, found),
-            Quantity::Glitch(rail) => {
-                if let Some(tally) = self.rules.get_mut(&Rule::Dip(rail)) {
-                    tally.unsure("a lone sample cannot tell a dip from a glitch in");
-                }
+            Quantity::Supply(rail) => self.judge_bounded(Rule::Volts(supply(rail)), at, found),
+            Quantity::Ripple(rail) => self.judge_bounded(Rule::Ripple(supply(rail)), at, found),
+            Quantity::Glitch(rail) => self.unsure(Rule::Dip(supply(rail)), GLITCH),
+            Quantity::PinSupply(pin) => self.judge_bounded(Rule::Volts(pin), at, found),
+            Quantity::PinGlitch(pin) => self.unsure(Rule::Dip(pin), GLITCH),
+            Quantity::PinDip(pin) => {
+                let how = format!("the supply dipped to {:.2} V", found.value);
+                self.broken(Rule::Dip(pin), at, &how);
             }
             Quantity::Low(pin) => self.judge_bounded(Rule::Low(pin), at, found),
             Quantity::High(pin) => {
@@ -39,16 +54,10 @@ impl Checker {
 
     /// Nothing is known of a voltage beyond the instrument's range.
     pub(super) fn clipped(&mut self, signal: Signal) {
-        let hidden = match signal {
-            Signal::Vlcd => vec![Rule::Volts(Rail::Vlcd), Rule::Ripple(Rail::Vlcd)],
-            Signal::Vbl => vec![Rule::Volts(Rail::Vbl), Rule::Ripple(Rail::Vbl)],
-            Signal::Pwm => vec![Rule::High(signal), Rule::Peak(signal), Rule::DimmingHigh],
-            _ => vec![Rule::High(signal), Rule::Peak(signal)],
-        };
-        for rule in hidden {
-            if let Some(tally) = self.rules.get_mut(&rule) {
-                tally.unsure("the instrument clipped");
-            }
+        let for_dimming = (signal == Signal::Pwm).then_some(Rule::DimmingHigh);
+        let hidden = [Rule::Volts, Rule::Ripple, Rule::High, Rule::Peak].map(|rule| rule(signal));
+        for rule in hidden.into_iter().chain(for_dimming) {
+            self.unsure(rule, "the instrument clipped");
         }
     }
 
@@ -85,11 +94,11 @@ impl Checker {
             .profile
             .supplies
             .get(&rail)
-            .and_then(|supply| supply.dip)
+            .and_then(|figures| figures.dip)
         {
-            Some(dip) if volts >= dip.min_volts => self.interval(Rule::Dip(rail), at, ms),
+            Some(dip) if volts >= dip.min_volts => self.interval(Rule::Dip(supply(rail)), at, ms),
             _ => self.broken(
-                Rule::Dip(rail),
+                Rule::Dip(supply(rail)),
                 at,
                 &format!("the supply dipped to {volts:.2} V for {ms:.3} ms"),
             ),

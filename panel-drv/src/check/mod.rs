@@ -1,4 +1,4 @@
-//! The judge of a trace. It reads a profile and events, and shares no logic with the sequencer, so the same
+//! The judge of a trace. It takes its figures from the table of rules, and shares no logic with the sequencer, so the same
 //! checker serves for the simulator, the kernel's trace and a logic analyser's capture.
 //!
 //! It streams: its memory does not grow with the trace.
@@ -20,8 +20,8 @@
 
 mod backlight;
 mod buses;
+mod intervals;
 mod levels;
-mod order;
 mod power;
 mod row;
 mod rules;
@@ -30,11 +30,13 @@ mod unjudged;
 pub use row::{Row, Tally, Verdict, Violation};
 
 use crate::profile::Gap;
+use crate::rules::{Board, Rules};
 use crate::trace::{Change, Event};
-use crate::units::{as_ms, millis};
 use crate::{Plan, Profile, Rail, Signal, Time};
+use levels::{rise_of, supply};
 use rules::Rule;
 use std::collections::{BTreeMap, BTreeSet};
+use std::{sync::Arc, time::Duration};
 
 /// What a trace holds, and how far it can be trusted.
 #[derive(Debug, Clone)]
@@ -44,8 +46,11 @@ pub struct Setup {
     pub signals: BTreeSet<Signal>,
     /// The supplies whose voltage is in it.
     pub analogue: BTreeSet<Rail>,
-    /// The control pins whose voltage is in it.
+    /// The control pins and further supplies whose voltage is in it.
     pub analogue_pins: BTreeSet<Signal>,
+    /// Whether a further supply's line is its enable, so that its rise or fall comes after the edge. If not, the line
+    /// is the rail itself.
+    pub pins_are_enables: bool,
     /// Whether the pulses of Vsync are in it, on the same clock as SCLK's edges.
     pub vsync: bool,
     /// Whether the wiring lets local dimming be on.
@@ -69,12 +74,13 @@ pub struct Setup {
 }
 
 impl Setup {
-    /// An exact trace of these signals, in which a supply is up at its edge.
+    /// An exact trace of these signals, in which VLCD and VBL are up at their edges.
     pub fn new(signals: impl IntoIterator<Item = Signal>) -> Self {
         Self {
             signals: signals.into_iter().collect(),
             analogue: BTreeSet::new(),
             analogue_pins: BTreeSet::new(),
+            pins_are_enables: true,
             vsync: false,
             may_dim_locally: true,
             light: Signal::BlOn,
@@ -90,12 +96,13 @@ impl Setup {
 
     /// An exact trace of a board's lines, in which VLCD and VBL are the enables.
     pub fn of(plan: &Plan) -> Self {
+        let board = &plan.rules.board;
         Self {
-            light: plan.light_switch().unwrap_or(Signal::BlOn),
-            vlcd_rise_ms: plan.rise(Gap::VlcdRise).map(as_ms),
-            vbl_rise_ms: as_ms(plan.rise(Gap::VblRise)[1]),
-            discharge_ms: plan.file.power.discharge_ms,
-            video_latency_ms: as_ms(plan.video_latency()),
+            light: board.other_light_switch.unwrap_or(Signal::BlOn),
+            vlcd_rise_ms: [board.vlcd_rise.fastest_ms, board.vlcd_rise.slowest_ms],
+            vbl_rise_ms: board.vbl_rise.slowest_ms,
+            discharge_ms: board.discharge_ms,
+            video_latency_ms: board.latency_ms,
             may_dim_locally: plan.may_dim_locally(),
             ..Self::new(
                 Signal::ALL
@@ -116,6 +123,10 @@ pub struct Span {
     pub gap: Gap,
     /// Present for an interval under the profile's `order`.
     pub order: Option<OrderSpan>,
+    /// The place of its rule among the rows that [`Checker::finish`] gives.
+    pub row: usize,
+    /// The signals at whose edges it starts and ends.
+    pub ends: [Signal; 2],
     /// Its start.
     pub from: Time,
     /// Its end.
@@ -136,23 +147,6 @@ pub struct OrderSpan {
     pub ends: [Signal; 2],
 }
 
-impl Span {
-    fn ending(gap: Gap, to: Time, ms: Option<f64>, verdict: Verdict) -> Self {
-        let length = millis(ms.unwrap_or(0.0).max(0.0)).as_nanos();
-        let from = to
-            .as_nanos()
-            .saturating_sub(length.try_into().unwrap_or(i64::MAX));
-        Self {
-            gap,
-            order: None,
-            from: Time::from_nanos(from),
-            to,
-            ms,
-            verdict,
-        }
-    }
-}
-
 /// A level, and when it was first seen.
 #[derive(Debug, Clone, Copy)]
 struct Seen {
@@ -162,17 +156,10 @@ struct Seen {
     edge: bool,
 }
 
-fn rise_of(rail: Rail) -> Gap {
-    if rail == Rail::Vbl {
-        Gap::VblRise
-    } else {
-        Gap::VlcdRise
-    }
-}
-
 /// Judges events, which must come in the order of their times.
 pub struct Checker {
     profile: Profile,
+    table: Arc<Rules>,
     setup: Setup,
     rules: BTreeMap<Rule, Tally>,
     levels: BTreeMap<Signal, Seen>,
@@ -194,13 +181,17 @@ impl Checker {
         // Only a packet switches an SPI port's dimming on.
         let starts_off = !setup.may_dim_locally
             || (profile.dimming.is_some() && setup.signals.contains(&Signal::Sin));
+        // A profile that has been edited into one with no possible order still has figures to judge by.
+        let table = Rules::of_profile(profile)
+            .unwrap_or_else(|_| Rules::unarranged(profile, Board::default()));
         Self {
             local_dimming: starts_off.then_some(false),
             frames: buses::Frames::default(),
             host_video: None,
             transmitter: (!setup.signals.contains(&Signal::TxEn)).then_some(true),
             spans: Vec::new(),
-            rules: rules::table(profile, &setup),
+            rules: rules::rows(profile, &table, &setup),
+            table: Arc::new(table),
             profile: profile.clone(),
             setup,
             levels: BTreeMap::new(),
@@ -235,7 +226,7 @@ impl Checker {
             Change::I2c(address) => self.i2c(at, *address),
             Change::Rise(rail, ms) => self.interval(rise_of(*rail), at, *ms),
             Change::Rest(ms) => self.interval(Gap::OffTime, at, *ms),
-            Change::Volts(rail, volts) => self.measure(Rule::Volts(*rail), at, *volts, 0.0),
+            Change::Volts(rail, volts) => self.measure(Rule::Volts(supply(*rail)), at, *volts, 0.0),
             Change::Dip { rail, ms, volts } => self.dip(at, *rail, *ms, *volts),
             Change::Measured(found) => self.measured(at, found),
             Change::Clipped(signal) => self.clipped(*signal),
@@ -246,6 +237,20 @@ impl Checker {
     /// The intervals that the last event ended, for a timing diagram.
     pub fn spans(&self) -> &[Span] {
         &self.spans
+    }
+
+    /// How long a supply is given to rise or fall after its edge in this trace, for a timing diagram.
+    pub fn ramp(&self, supply: Signal, high: bool) -> Duration {
+        match supply {
+            Signal::Video => Duration::ZERO,
+            _ => self.slew(supply, high).slowest(),
+        }
+    }
+
+    /// Every edge that the panel has, in the order that its rules ask for: the power-down, then the power-up. An
+    /// instrument cannot tell which of two edges in one sample came first, so feed those in this order.
+    pub fn order_of_edges(&self) -> Vec<(Signal, bool)> {
+        self.table.order_of_edges()
     }
 
     /// The panel has video while the host sends it and the transmitter, if it has an enable, is on.
@@ -265,19 +270,9 @@ impl Checker {
         }
     }
 
-    fn span(&mut self, gap: Gap, to: Time, ms: Option<f64>, verdict: Verdict) {
-        if self
-            .rules
-            .get(&gap.into())
-            .is_some_and(|tally| !tally.is_blind())
-        {
-            self.spans.push(Span::ending(gap, to, ms, verdict));
-        }
-    }
-
     /// The verdict on each rule, for a trace that ended at `end`.
     pub fn finish(mut self, end: Time) -> Vec<Row> {
-        self.overdue(end);
+        self.abandon_intervals(end);
         self.lamps_out(end);
         self.packet_stayed_in_its_frame();
         self.rules.into_values().map(Tally::finish).collect()
@@ -290,7 +285,7 @@ impl Checker {
         }
         if let Some(before) = before {
             self.edge(at, signal, high, before);
-            self.ordered_edge(at, signal, high, before);
+            self.close_intervals(at, signal, high);
         }
         self.levels.insert(
             signal,
@@ -347,31 +342,6 @@ impl Checker {
         self.measure(rule, at, value, if inside { 0.0 } else { doubt });
     }
 
-    fn interval(&mut self, rule: impl Into<Rule>, at: Time, ms: f64) {
-        let rule = rule.into();
-        // Video may have begun earlier and ended later than the trace shows. If that could change the verdict, there is none.
-        let other = match rule {
-            Rule::Gap(Gap::VlcdToVideo | Gap::VideoOffToVlcdOff) => ms - self.setup.video_doubt_ms,
-            Rule::Gap(
-                Gap::VideoToLock | Gap::VideoToLight | Gap::SettledToLight | Gap::DarkToVideoOff,
-            ) => ms + self.setup.video_doubt_ms,
-            _ => ms,
-        };
-        let [kept, other_kept] = [ms, other].map(|ms| self.limits(rule).margin(ms) >= 0.0);
-        let doubt = if kept == other_kept {
-            self.setup.resolution_ms
-        } else {
-            f64::INFINITY
-        };
-        let Some(tally) = self.rules.get_mut(&rule) else {
-            return;
-        };
-        let verdict = tally.near(at, ms, doubt);
-        if let Rule::Gap(gap) = rule {
-            self.span(gap, at, Some(ms), verdict);
-        }
-    }
-
     /// Notes that a rule with no figure was kept, or how it was broken.
     fn require(
         &mut self,
@@ -388,8 +358,13 @@ impl Checker {
             return tally.kept();
         }
         tally.broken(at, otherwise());
-        if let Rule::Gap(gap) = rule {
-            self.span(gap, at, None, Verdict::Fail);
+        self.span(rule, at, None, Verdict::Fail);
+    }
+
+    /// Notes a test whose outcome the evidence hides, in words that a count completes.
+    fn unsure(&mut self, rule: impl Into<Rule>, hindrance: &'static str) {
+        if let Some(tally) = self.rules.get_mut(&rule.into()) {
+            tally.unsure(hindrance);
         }
     }
 

@@ -1,72 +1,27 @@
-//! The rules of the power sequence. Each is judged at the edge that ends its interval.
+//! The rules of the power sequence that are no intervals: what may not be high while something else is off or runs.
 
 use super::rules::Rule;
 use super::{Checker, Seen};
 use crate::profile::{Gap, Limits};
 use crate::units::millis;
-use crate::{Rail, Signal, Time};
+use crate::{Signal, Time};
 
 impl Checker {
     /// Judges an edge against the levels before it.
     pub(super) fn edge(&mut self, at: Time, signal: Signal, high: bool, before: Seen) {
         match (signal, high) {
-            // A voltage shows the discharge itself, and gives the off time directly.
-            (Signal::Vlcd, true) if self.setup.analogue.contains(&Rail::Vlcd) => {}
-            (Signal::Vlcd, true) => self.since(Gap::OffTime, at, before, self.setup.discharge_ms),
             (Signal::Vlcd, false) => self.vlcd_falls(at),
             (Signal::Video, true) => self.video_starts(at, before),
-            (Signal::Video, false) => self.after_dark(
-                Gap::DarkToVideoOff,
-                at,
-                before,
-                "video ended while the panel was lit",
-            ),
-            (Signal::Vbl, false) => {
-                self.after_dark(
-                    Gap::DarkToVblOff,
-                    at,
-                    before,
-                    "VBL ended while the panel was lit",
-                );
-                if self.is_high(Signal::Pwm) {
-                    self.broken(Gap::PwmToLight, at, "VBL ended while PWM ran");
-                }
-                if let Some(pin) = self.high_pin_on_vbl() {
-                    self.broken(
-                        Gap::VlcdToOptions,
-                        at,
-                        &format!("VBL ended while {pin} was high"),
-                    );
-                }
-            }
-            (Signal::Pwm, true) => match self.seen(Signal::Vbl) {
-                Some(vbl) if !vbl.high => {
-                    self.broken(Gap::PwmToLight, at, "PWM started while VBL was off");
-                }
-                Some(vbl) if vbl.edge && at.ms_after(vbl.since) < self.setup.vbl_rise_ms => {
-                    self.broken(Gap::PwmToLight, at, "PWM started before VBL was up");
-                }
-                _ => {}
-            },
-            (Signal::Htpdn, false) => self.answers(
-                Gap::VlcdToHtpdn,
-                at,
-                before,
-                Signal::Vlcd,
-                self.setup.vlcd_rise_ms[1],
-            ),
-            (Signal::Lockn, false) => self.answers(
-                Gap::VideoToLock,
-                at,
-                before,
-                Signal::Video,
-                self.setup.video_latency_ms,
-            ),
+            (Signal::Vbl, false) => self.vbl_falls(at),
+            (Signal::Pwm, true) => self.pwm_starts(at),
             (pin, _) if pin.is_option() => self.option_moves(at, pin, high),
             _ => {}
         }
         if signal == self.setup.light && high {
-            self.light_comes(at);
+            let powered = !self.is_low(Signal::Vlcd);
+            self.require(Rule::LightNeedsVlcd, at, powered, || {
+                "light came while VLCD was off".into()
+            });
         }
     }
 
@@ -85,22 +40,22 @@ impl Checker {
             .is_some_and(|pin| standing(pin, true));
         let breaches = [
             (
-                Rule::Gap(Gap::PwmToLight),
+                Gap::PwmToLight.into(),
                 no_vbl && standing(Signal::Pwm, true),
                 "PWM ran while VBL was off",
             ),
             (
-                Rule::Gap(Gap::VlcdToOptions),
+                Gap::VlcdToOptions.into(),
                 no_vbl && on_vbl,
                 "a pin of the LED driver was high while VBL was off",
             ),
             (
-                Rule::Gap(Gap::VlcdToVideo),
+                Gap::VlcdToVideo.into(),
                 unpowered && standing(Signal::Video, true),
                 "video ran while VLCD was off",
             ),
             (
-                Rule::Gap(Gap::VlcdToOptions),
+                Gap::VlcdToOptions.into(),
                 unpowered && option,
                 "an option pin was high while VLCD was off",
             ),
@@ -110,12 +65,12 @@ impl Checker {
                 "the panel was lit while VLCD was off",
             ),
             (
-                Rule::Gap(Gap::VideoToLight),
+                Gap::VideoToLight.into(),
                 lit && standing(Signal::Video, false),
                 "the panel was lit with no video",
             ),
             (
-                Rule::Gap(Gap::VblToLight),
+                Gap::VblToLight.into(),
                 lit && standing(Signal::Vbl, false),
                 "VON/OFF was high while VBL was off",
             ),
@@ -125,22 +80,6 @@ impl Checker {
                 self.reported_at_start.push(rule);
                 self.broken(rule, at, how);
             }
-        }
-    }
-
-    /// Measures from `from`. If that is only the start of the trace, the true interval is longer, so a short
-    /// one proves nothing.
-    pub(super) fn since(
-        &mut self,
-        rule: impl Into<Rule> + Copy,
-        at: Time,
-        from: Seen,
-        less_ms: f64,
-    ) {
-        let ms = at.ms_after(from.since) - less_ms;
-        let limits = self.limits(rule);
-        if from.edge || (limits.max.is_none() && limits.margin(ms) >= self.setup.resolution_ms) {
-            self.interval(rule, at, ms);
         }
     }
 
@@ -157,70 +96,37 @@ impl Checker {
         self.require(Gap::VlcdToOptions, at, high.is_none(), || {
             format!("VLCD ended while {} was high", crate::words::list(high))
         });
-        match (self.seen(Signal::Video), self.is(Signal::Vlcd, true)) {
-            (Some(video), _) if video.high => {
-                self.broken(Gap::VideoOffToVlcdOff, at, "VLCD ended while video ran");
-            }
-            (Some(video), Some(vlcd)) if video.edge && video.since >= vlcd.since => {
-                let ms = at.ms_after(video.since);
-                self.interval_between(
-                    Gap::VideoOffToVlcdOff,
-                    at,
-                    [ms - self.setup.video_latency_ms, ms],
-                );
-            }
-            _ => self.overdue(at),
+    }
+
+    fn vbl_falls(&mut self, at: Time) {
+        if self.is_high(Signal::Pwm) {
+            self.broken(Gap::PwmToLight, at, "VBL ended while PWM ran");
+        }
+        if let Some(pin) = self.high_pin_on_vbl() {
+            let how = format!("VBL ended while {pin} was high");
+            self.broken(Gap::VlcdToOptions, at, &how);
         }
     }
 
-    /// A deadline is also broken when the event that should have met it never comes.
-    pub(super) fn overdue(&mut self, at: Time) {
-        let (Some(vlcd), Some(video)) =
-            (self.is(Signal::Vlcd, true), self.is(Signal::Video, false))
-        else {
-            return;
-        };
-        let (gap, ms) = if video.edge && video.since >= vlcd.since {
-            (Gap::VideoOffToVlcdOff, at.ms_after(video.since))
-        } else {
-            (
-                Gap::VlcdToVideo,
-                at.ms_after(vlcd.since) - self.setup.vlcd_rise_ms[0],
-            )
-        };
-        if self.limits(gap).max.is_some_and(|max| ms > max) {
-            self.interval(gap, at, ms);
+    fn pwm_starts(&mut self, at: Time) {
+        match self.seen(Signal::Vbl) {
+            Some(vbl) if !vbl.high => {
+                self.broken(Gap::PwmToLight, at, "PWM started while VBL was off");
+            }
+            Some(vbl) if vbl.edge && at.ms_after(vbl.since) < self.setup.vbl_rise_ms => {
+                self.broken(Gap::PwmToLight, at, "PWM started before VBL was up");
+            }
+            _ => {}
         }
     }
 
     fn video_starts(&mut self, at: Time, before: Seen) {
-        let Some(vlcd) = self.seen(Signal::Vlcd) else {
-            return;
-        };
-        if !vlcd.high {
-            self.broken(Gap::VlcdToVideo, at, "video started while VLCD was off");
-        } else if before.edge && before.since >= vlcd.since {
-            if self.profile.power_cycle_on_change {
-                self.broken(
-                    Gap::VideoOffToVlcdOff,
-                    at,
-                    "video started again with no off and on sequence",
-                );
-            }
-        } else if vlcd.edge {
-            // The minimum must hold after the slowest rise, and the maximum after the fastest.
-            let [fastest, slowest] = self.setup.vlcd_rise_ms;
-            let ms = at.ms_after(vlcd.since);
-            let longest = ms - fastest + self.setup.video_latency_ms;
-            self.interval_between(Gap::VlcdToVideo, at, [ms - slowest, longest]);
-        } else {
-            self.overdue(at);
+        let vlcd = self.is(Signal::Vlcd, true);
+        let has_run = vlcd.is_some_and(|vlcd| before.edge && before.since >= vlcd.since);
+        if has_run && self.profile.power_cycle_on_change {
+            let how = "video started again with no off and on sequence";
+            self.broken(Gap::VideoOffToVlcdOff, at, how);
         }
-    }
-
-    /// Judges an interval whose length is known only to lie between two figures.
-    fn interval_between(&mut self, gap: Gap, at: Time, lengths: [f64; 2]) {
-        self.interval(gap, at, self.limits(gap).worse_of(lengths));
     }
 
     /// Whether video may be reaching the panel, as it does for a while after its end if there is a converter.
@@ -241,106 +147,42 @@ impl Checker {
     }
 
     fn option_moves(&mut self, at: Time, pin: Signal, high: bool) {
-        match self.seen(Signal::Vlcd) {
-            Some(vlcd) if !vlcd.high && high => self.broken(
-                Gap::VlcdToOptions,
-                at,
-                &format!("{pin} rose while VLCD was off"),
-            ),
-            Some(vlcd) if vlcd.high && self.video_may_run(at) => {
-                self.broken(
-                    Gap::VlcdToOptions,
-                    at,
-                    &format!("{pin} moved while video ran"),
-                );
-            }
-            _ if self.is_high(self.setup.light) => {
-                self.broken(
-                    Gap::VlcdToOptions,
-                    at,
-                    &format!("{pin} moved while the panel was lit"),
-                );
-            }
-            _ if high && self.profile.is_on_vbl(pin) && self.is_low(Signal::Vbl) => {
-                self.broken(
-                    Gap::VlcdToOptions,
-                    at,
-                    &format!("{pin} rose while VBL was off"),
-                );
-            }
-            Some(vlcd) if high => {
-                self.since(Gap::VlcdToOptions, at, vlcd, self.setup.vlcd_rise_ms[1]);
-            }
-            _ => {}
-        }
+        let how = if self.is_high(Signal::Vlcd) && self.video_may_run(at) {
+            "moved while video ran"
+        } else if self.is_high(self.setup.light) {
+            "moved while the panel was lit"
+        } else if high && self.profile.is_on_vbl(pin) && self.is_low(Signal::Vbl) {
+            "rose while VBL was off"
+        } else {
+            return;
+        };
+        self.broken(Gap::VlcdToOptions, at, &format!("{pin} {how}"));
     }
 
-    /// The panel's first answer to `cause`. A later one is the end of a fault, and no start-up time.
-    fn answers(&mut self, gap: Gap, at: Time, before: Seen, cause: Signal, less_ms: f64) {
-        if let Some(cause) = self
-            .is(cause, true)
-            .filter(|cause| cause.edge && before.since <= cause.since)
-        {
-            self.interval(gap, at, (at.ms_after(cause.since) - less_ms).max(0.0));
+    /// A further supply or pin is on only while VLCD is, and the panel is lit only while they all are.
+    pub(super) fn pins_stand(&mut self, at: Time, moved: Signal) {
+        if !(moved.is_extra() || [Signal::Vlcd, self.setup.light].contains(&moved)) {
+            return;
         }
-    }
-
-    fn after_dark(&mut self, gap: Gap, at: Time, began: Seen, otherwise: &str) {
-        match self.seen(self.setup.light) {
-            Some(light) if light.high => self.broken(gap, at, otherwise),
-            Some(light) if light.edge && light.since >= began.since => {
-                self.since(gap, at, light, 0.0);
+        let pin_at = |high| {
+            let mut pins = self.table.extras.iter().map(|(pin, _)| *pin);
+            pins.find(|pin| self.is(*pin, high).is_some())
+        };
+        let breach = match (pin_at(true), pin_at(false)) {
+            (Some(pin), _) if self.is_low(Signal::Vlcd) => {
+                Some(format!("{pin} was on while VLCD was off"))
             }
-            _ => {}
-        }
-    }
-
-    fn light_comes(&mut self, at: Time) {
-        let powered = !self.is_low(Signal::Vlcd);
-        self.require(Rule::LightNeedsVlcd, at, powered, || {
-            "light came while VLCD was off".into()
-        });
-        if self.is_low(Signal::Video) {
-            self.broken(Gap::VideoToLight, at, "light came with no video");
-        } else if self.is_high(Signal::Lockn) {
-            self.broken(Gap::VideoToLight, at, "light came while LOCKN was high");
-        } else if let Some(video) = self.is(Signal::Video, true) {
-            self.light_follows(at, video);
-        }
-        match self.seen(Signal::Vbl) {
-            Some(vbl) if vbl.high => self.since(Gap::VblToLight, at, vbl, self.setup.vbl_rise_ms),
-            Some(_) => self.broken(Gap::VblToLight, at, "VON/OFF rose while VBL was off"),
+            (_, Some(pin)) if self.is_high(self.setup.light) => {
+                Some(format!("the panel was lit while {pin} was off"))
+            }
+            _ => None,
+        };
+        let moved_by_edge = self.levels.get(&moved).is_some_and(|seen| seen.edge);
+        match breach {
+            Some(how) => self.broken(Rule::PinsInside, at, &how),
+            None if moved_by_edge => self.kept(Rule::PinsInside),
             None => {}
         }
-        if let Some(pwm) = self.is(Signal::Pwm, true) {
-            self.since(Gap::PwmToLight, at, pwm, 0.0);
-        }
-    }
-
-    /// Judges the wait from valid video, and the one from the last of VLCD, the option pins and valid video.
-    fn light_follows(&mut self, at: Time, video: Seen) {
-        let mut valid = video.later_by(self.setup.video_latency_ms);
-        if let Some(lock) = self.is(Signal::Lockn, false)
-            && lock.edge
-            && lock.since >= valid.since
-        {
-            valid = lock;
-        }
-        self.since(Gap::VideoToLight, at, valid, 0.0);
-
-        let mut edges: Vec<Seen> = self
-            .levels
-            .iter()
-            .filter(|(pin, _)| pin.is_option())
-            .map(|(_, seen)| *seen)
-            .collect();
-        if let Some(vlcd) = self.is(Signal::Vlcd, true) {
-            edges.push(vlcd.later_by(self.setup.vlcd_rise_ms[1]));
-        }
-        edges.retain(|seen| seen.edge);
-        edges.push(valid);
-        let settled = edges.into_iter().max_by_key(|seen| seen.since);
-        self.since(Gap::SettledToLight, at, settled.unwrap_or(valid), 0.0);
     }
 
     /// The frame rates of the family that `hz` is in, or nearest to.
@@ -363,15 +205,6 @@ impl Checker {
             tally.limit(limits);
             // A rate is measured over 200 ms or more.
             tally.measure(at, hz, hz * self.setup.resolution_ms / 200.0);
-        }
-    }
-}
-
-impl Seen {
-    fn later_by(self, ms: f64) -> Self {
-        Self {
-            since: self.since + millis(ms),
-            ..self
         }
     }
 }

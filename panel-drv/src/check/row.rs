@@ -12,6 +12,7 @@ const VALUES_KEPT: usize = 1 << 14;
 /// Sums of decimal fractions land a hair to either side of a limit.
 const HAIR: f64 = 1e-9;
 const COARSE: &str = "the sample rate cannot resolve";
+pub(super) const NO_NUMBER: &str = "a figure was not a number in";
 const NOISY: &str = "noise, or too brief an excursion, leaves open";
 
 words! {
@@ -191,7 +192,7 @@ impl Tally {
         let margin = self.margin(value);
         let verdict = if margin < 0.0 && margin <= -doubt {
             Verdict::Fail
-        } else if margin < doubt {
+        } else if margin < doubt || doubt.is_nan() {
             Verdict::NotChecked
         } else {
             Verdict::Pass
@@ -206,7 +207,11 @@ impl Tally {
             || max.is_some_and(|max| least > max + HAIR)
         {
             Verdict::Fail
-        } else if self.margin(least) < 0.0 || self.margin(most) < 0.0 {
+        } else if self.margin(least) < 0.0
+            || self.margin(most) < 0.0
+            || least.is_nan()
+            || most.is_nan()
+        {
             Verdict::NotChecked
         } else {
             Verdict::Pass
@@ -228,6 +233,13 @@ impl Tally {
         hindrance: &'static str,
     ) -> Verdict {
         if self.is_blind() {
+            return Verdict::NotChecked;
+        }
+        // No comparison with NaN is true, so it would be found inside every limit.
+        let Limits { min, max, .. } = self.row.limits;
+        let is_nonsense = !value.is_finite() || [min, max].into_iter().flatten().any(f64::is_nan);
+        if is_nonsense && verdict != Verdict::Fail {
+            self.unsure(NO_NUMBER);
             return Verdict::NotChecked;
         }
         self.record(value);

@@ -1,21 +1,21 @@
 //! The rules that a profile gives rise to, and the signals that each one needs.
 
 use super::backlight::times;
-use super::order::traced;
+use super::intervals::line;
+use super::levels::supply;
 use super::unjudged::NO_FIGURE;
 use super::{Setup, Tally, unjudged};
+use crate::Signal;
 use crate::profile::{Gap, Limits, Profile};
+use crate::rules::{self, Figure, Name, Rules};
 use crate::units::short;
 use crate::words::list;
-use crate::{Rail, Signal};
 use std::collections::BTreeMap;
 
 /// In the order of a report.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Rule {
-    Gap(Gap),
-    /// By its place in the profile.
-    Order(usize),
+    Interval(Name),
     PinsInside,
     LightNeedsVlcd,
     Refresh,
@@ -37,9 +37,9 @@ pub(super) enum Rule {
     SpiLength,
     SpiVsync,
     I2cAddress,
-    Volts(Rail),
-    Dip(Rail),
-    Ripple(Rail),
+    Volts(Signal),
+    Dip(Signal),
+    Ripple(Signal),
     Low(Signal),
     High(Signal),
     Peak(Signal),
@@ -50,16 +50,22 @@ pub(super) enum Rule {
 
 impl From<Gap> for Rule {
     fn from(gap: Gap) -> Self {
-        Self::Gap(gap)
+        Name::Gap(gap).into()
     }
 }
 
-struct Table<'a> {
+impl From<Name> for Rule {
+    fn from(name: Name) -> Self {
+        Self::Interval(name)
+    }
+}
+
+struct Rows<'a> {
     setup: &'a Setup,
     rules: BTreeMap<Rule, Tally>,
 }
 
-impl Table<'_> {
+impl Rows<'_> {
     fn add(&mut self, rule: Rule, needs: &[Signal], tally: Tally) {
         self.rules.insert(rule, tally.blind(self.no_signals(needs)));
     }
@@ -70,23 +76,27 @@ impl Table<'_> {
         (!missing.is_empty()).then(|| format!("no {} in the trace", list(missing)))
     }
 
-    fn no_voltage(&self, rail: Rail) -> Option<String> {
-        (!self.setup.analogue.contains(&rail))
-            .then(|| format!("needs the voltage of {}", rail.name().to_uppercase()))
+    fn no_voltage(&self, signal: Signal) -> Option<String> {
+        let mut rails = self.setup.analogue.iter();
+        let is_there =
+            rails.any(|rail| supply(*rail) == signal) || self.setup.analogue_pins.contains(&signal);
+        (!is_there).then(|| format!("needs the voltage of {signal}"))
     }
 }
 
-pub(super) fn table(profile: &Profile, setup: &Setup) -> BTreeMap<Rule, Tally> {
-    let mut table = Table {
+pub(super) fn rows(profile: &Profile, rules: &Rules, setup: &Setup) -> BTreeMap<Rule, Tally> {
+    let mut table = Rows {
         setup,
         rules: BTreeMap::new(),
     };
-    sequence(&mut table, profile);
-    order(&mut table, profile);
+    for rule in &rules.intervals {
+        interval(&mut table, profile, rule);
+    }
+    standing(&mut table, rules);
     backlight(&mut table, profile);
     buses(&mut table, profile);
     local_dimming(&mut table, profile);
-    supplies(&mut table, profile);
+    supplies(&mut table, profile, rules);
     pins(&mut table, profile);
     for (index, tally) in unjudged::limits(profile).into_iter().enumerate() {
         table.add(Rule::Unjudged(index), &[], tally);
@@ -94,27 +104,44 @@ pub(super) fn table(profile: &Profile, setup: &Setup) -> BTreeMap<Rule, Tally> {
     table.rules
 }
 
-fn supplies(table: &mut Table<'_>, profile: &Profile) {
-    for (rail, supply) in &profile.supplies {
-        let (name, blind) = (rail.name().to_uppercase(), table.no_voltage(*rail));
-        let level = Tally::new(
-            &format!("{rail}_volts"),
-            &name,
-            &format!("{name} level"),
-            "V",
-            supply.volts.into(),
+/// The rows for a supply's level and for its dips.
+fn supply_rows(table: &mut Rows<'_>, signal: Signal, volts: Limits, longest_dip_ms: f64) {
+    let (id, blind) = (signal.name().to_lowercase(), table.no_voltage(signal));
+    let level = Tally::new(
+        &format!("{id}_volts"),
+        signal.name(),
+        &format!("{signal} level"),
+        "V",
+        volts,
+    );
+    table.add(Rule::Volts(signal), &[], level.blind(blind.clone()));
+    let longest = Limits::at_most(longest_dip_ms);
+    let dip = Tally::new(
+        &format!("{id}_dip"),
+        "",
+        &format!("{signal} dip"),
+        "ms",
+        longest,
+    );
+    table.add(Rule::Dip(signal), &[], dip.blind(blind));
+}
+
+fn supplies(table: &mut Rows<'_>, profile: &Profile, rules: &Rules) {
+    for (signal, pin) in &rules.extras {
+        if let Some(volts) = pin.volts_range {
+            supply_rows(table, *signal, volts.into(), 0.0);
+        }
+    }
+    for (rail, figures) in &profile.supplies {
+        let name = supply(*rail);
+        supply_rows(
+            table,
+            name,
+            figures.volts.into(),
+            figures.dip.map_or(0.0, |dip| dip.max_ms),
         );
-        table.add(Rule::Volts(*rail), &[], level.blind(blind.clone()));
-        let longest = Limits::at_most(supply.dip.map_or(0.0, |dip| dip.max_ms));
-        let dip = Tally::new(
-            &format!("{rail}_dip"),
-            "",
-            &format!("{name} dip"),
-            "ms",
-            longest,
-        );
-        table.add(Rule::Dip(*rail), &[], dip.blind(blind.clone()));
-        if let Some(ripple) = &supply.ripple {
+        if let Some(ripple) = &figures.ripple {
+            let blind = table.no_voltage(name);
             let most = Limits::at_most(ripple.max_vpp);
             let tally = Tally::new(
                 &format!("{rail}_ripple"),
@@ -124,7 +151,7 @@ fn supplies(table: &mut Table<'_>, profile: &Profile) {
                 most,
             );
             table.add(
-                Rule::Ripple(*rail),
+                Rule::Ripple(name),
                 &[],
                 tally.reading(ripple.reading.as_deref()).blind(blind),
             );
@@ -132,7 +159,7 @@ fn supplies(table: &mut Table<'_>, profile: &Profile) {
     }
 }
 
-fn pins(table: &mut Table<'_>, profile: &Profile) {
+fn pins(table: &mut Rows<'_>, profile: &Profile) {
     let mut unseen = Vec::new();
     for levels in &profile.levels {
         for pin in levels.signals.iter().copied() {
@@ -173,7 +200,7 @@ fn pins(table: &mut Table<'_>, profile: &Profile) {
     }
 }
 
-fn local_dimming(table: &mut Table<'_>, profile: &Profile) {
+fn local_dimming(table: &mut Rows<'_>, profile: &Profile) {
     let Some(rules) = &profile.backlight.with_local_dimming else {
         return;
     };
@@ -181,24 +208,20 @@ fn local_dimming(table: &mut Table<'_>, profile: &Profile) {
         return;
     }
     let rates = Limits::from(profile.timing.refresh_hz());
-    let printed = profile.waived_pwm_per_frame();
-    let multiple = profile.dimming_pwm_per_frame(rules);
-    let mut rate = Tally::new(
+    let rate = Tally::new(
         "dimming_pwm_frequency",
         "",
         "PWM frequency, local dimming",
         "Hz",
-        times(rates, multiple),
+        times(rates, rules.pwm_per_frame),
     );
-    rate.waive(printed.map(|printed| times(rates, printed)));
     table.add(
         Rule::DimmingRate,
         &[Signal::Pwm],
         rate.reading(rules.reading.as_deref()),
     );
 
-    let blind = (!table.setup.analogue_pins.contains(&Signal::Pwm))
-        .then(|| "needs the voltage of PWM".to_string());
+    let blind = table.no_voltage(Signal::Pwm);
     if let Some(volts) = rules.high_volts {
         let tally = Tally::new(
             "dimming_pwm_high",
@@ -227,107 +250,67 @@ fn local_dimming(table: &mut Table<'_>, profile: &Profile) {
     }
 }
 
-fn sequence(table: &mut Table<'_>, profile: &Profile) {
-    use Signal::{Htpdn, Lockn, Pwm, Vbl, Video, Vlcd};
-    let light = table.setup.light;
-    for gap in profile
-        .sequence
-        .keys()
-        .chain(profile.assumed_waits().keys())
-    {
-        let (needs, blind): (&[Signal], _) = match gap {
-            Gap::OffTime => (&[Vlcd], None),
-            Gap::VlcdRise => (&[], table.no_voltage(Rail::Vlcd)),
-            Gap::VblRise => (&[], table.no_voltage(Rail::Vbl)),
-            Gap::VlcdToOptions => (
-                &[Vlcd],
-                (!table.setup.signals.iter().any(|pin| pin.is_option()))
-                    .then(|| "no option pin in the trace".into()),
-            ),
-            Gap::VlcdToHtpdn => (&[Vlcd, Htpdn], None),
-            Gap::VlcdToVideo | Gap::VideoOffToVlcdOff => (&[Vlcd, Video], None),
-            Gap::VideoToLock => (&[Video, Lockn], None),
-            Gap::VideoToLight | Gap::DarkToVideoOff => (&[Video, light], None),
-            Gap::SettledToLight => (&[Vlcd, Video, light], None),
-            Gap::VblToLight | Gap::DarkToVblOff => (&[Vbl, Signal::BlOn], None),
-            Gap::PwmToLight => (&[Vbl, Pwm, Signal::BlOn], None),
-        };
-        let Some(interval) = profile.sequence.get(gap) else {
-            // With no figure, only two edges in the wrong order can be told.
-            let unstated = || Some(NO_FIGURE.to_string());
-            let tally = Tally::new(gap.name(), "", gap.label(), "ms", Limits::default());
-            table.add(
-                Rule::Gap(*gap),
-                needs,
-                tally.partial(unstated()).blind(blind.and(unstated())),
-            );
-            continue;
-        };
-        let mut tally = Tally::new(
-            gap.name(),
-            &interval.symbol,
-            gap.label(),
-            "ms",
-            interval.limits(),
-        );
-        tally.waive(profile.waived(*gap));
-        let no_video = *gap == Gap::VlcdToOptions && !table.setup.signals.contains(&Video);
-        let tally = tally.partial(no_video.then(|| "no VIDEO in the trace".into()));
-        table.add(
-            Rule::Gap(*gap),
-            needs,
-            tally.reading(interval.reading.as_deref()).blind(blind),
-        );
+fn interval(table: &mut Rows<'_>, profile: &Profile, rule: &rules::Rule) {
+    let setup = table.setup;
+    let edges = rule.from.parts().iter().chain([&rule.to]);
+    let mut needs: Vec<Signal> = edges
+        .filter_map(|edge| Some(line(rule, edge, setup.light)?.0))
+        .collect();
+    let (mut blind, mut breaches_only) = (None, None);
+    match rule.name {
+        Name::Gap(Gap::VlcdRise | Gap::VblRise) => {
+            blind = needs.drain(..).next().and_then(|it| table.no_voltage(it));
+        }
+        Name::Gap(Gap::VlcdToOptions) => {
+            let has_pin = setup.signals.iter().any(|pin| pin.is_option());
+            let is_stated = profile.sequence.contains_key(&Gap::VlcdToOptions);
+            if !has_pin && !is_stated {
+                return;
+            }
+            blind = (!has_pin).then(|| "no option pin in the trace".into());
+            // The pins must also keep still under video.
+            breaches_only = table.no_signals(&[Signal::Video]).filter(|_| is_stated);
+        }
+        // PWM must also lie within VBL.
+        Name::Gap(Gap::PwmToLight) => needs.push(Signal::Vbl),
+        // A supply that is not in the trace can only make the panel's answer seem later than it was.
+        Name::Gap(Gap::VlcdToHtpdn) => needs.retain(|signal| !signal.is_extra()),
+        _ => {}
     }
-    if !profile.sequence.contains_key(&Gap::VlcdToOptions)
-        && table.setup.signals.iter().any(|pin| pin.is_option())
-    {
-        let tally = Tally::new(
-            "vlcd_to_options",
-            "",
-            Gap::VlcdToOptions.label(),
-            "ms",
-            Limits::at_least(0.0),
-        );
-        table.add(
-            Gap::VlcdToOptions.into(),
-            &[Vlcd],
-            tally.reading(Some("No option pin is high while VLCD is off.")),
-        );
-    }
+    needs.sort_by_key(|signal| (*signal).min(Signal::X0));
+    needs.dedup();
+    let (limits, printed) = match rule.figure {
+        Figure::Stated(limits) => (limits, None),
+        Figure::Waived { used, printed } => (used, Some(printed)),
+        // With no figure, only two edges in the wrong order can be told.
+        Figure::Assumed(_) => {
+            breaches_only = Some(NO_FIGURE.into());
+            blind = blind.map(|_| NO_FIGURE.into());
+            (Limits::default(), None)
+        }
+    };
+    let mut tally = Tally::new(&rule.id, &rule.symbol, &rule.label, "ms", limits);
+    tally.waive(printed);
+    let tally = tally.reading(rule.reading.as_deref());
     table.add(
-        Rule::LightNeedsVlcd,
-        &[Vlcd, light],
-        Tally::without_figure("light_needs_vlcd", "light only with VLCD"),
-    );
-    table.add(
-        Rule::Refresh,
-        &[Video],
-        Tally::new("refresh", "fV", "frame rate", "Hz", Limits::default()),
+        rule.name.into(),
+        &needs,
+        tally.partial(breaches_only).blind(blind),
     );
 }
 
-fn order(table: &mut Table<'_>, profile: &Profile) {
-    for (index, order) in profile.order.iter().enumerate() {
-        let needs = [order.from, order.to].map(|edge| traced(edge, table.setup.light));
-        let tally = Tally::new(
-            &order.id(),
-            &order.symbol,
-            &order.label(),
-            "ms",
-            order.limits(),
-        );
-        table.add(
-            Rule::Order(index),
-            &needs,
-            tally.reading(order.reading.as_deref()),
-        );
-    }
-    if profile.pins.is_empty() {
+/// The rules of the sequence that are no intervals.
+fn standing(table: &mut Rows<'_>, rules: &Rules) {
+    let lit_and_powered = [Signal::Vlcd, table.setup.light];
+    let tally = Tally::without_figure("light_needs_vlcd", "light only with VLCD");
+    table.add(Rule::LightNeedsVlcd, &lit_and_powered, tally);
+    let tally = Tally::new("refresh", "fV", "frame rate", "Hz", Limits::default());
+    table.add(Rule::Refresh, &[Signal::Video], tally);
+    if rules.extras.is_empty() {
         return;
     }
-    let mut needs: Vec<Signal> = profile.pins.keys().copied().collect();
-    needs.extend([Signal::Vlcd, table.setup.light]);
+    let pins = rules.extras.iter().map(|(pin, _)| *pin);
+    let needs: Vec<Signal> = pins.chain(lit_and_powered).collect();
     let tally = Tally::without_figure("pins_inside", "further pins after VLCD, before light");
     table.add(
         Rule::PinsInside,
@@ -336,7 +319,7 @@ fn order(table: &mut Table<'_>, profile: &Profile) {
     );
 }
 
-fn backlight(table: &mut Table<'_>, profile: &Profile) {
+fn backlight(table: &mut Rows<'_>, profile: &Profile) {
     let rules = &profile.backlight;
     let pwm = &[Signal::Pwm];
     let lit = &[Signal::Pwm, table.setup.light];
@@ -435,7 +418,7 @@ fn backlight(table: &mut Table<'_>, profile: &Profile) {
     }
 }
 
-fn buses(table: &mut Table<'_>, profile: &Profile) {
+fn buses(table: &mut Rows<'_>, profile: &Profile) {
     if let Some(dimming) = &profile.dimming {
         let clock = &[Signal::Sclk];
         let reading = dimming.reading.as_deref();

@@ -41,7 +41,7 @@ impl Backlight {
         Self {
             dimmer,
             zones,
-            governor: Governor::new(&plan.profile().backlight, plan.brightness()),
+            governor: Governor::new(&plan.rules, plan.brightness()),
             pwm: Pwm::default(),
             period_for_zones: false,
             overruled: Overruled::default(),
@@ -67,7 +67,9 @@ impl Backlight {
         Ok(())
     }
 
-    pub fn before_light(&self) -> Result<(), Fault> {
+    /// PWM may have outlasted the last light, and still be at that one's duty.
+    pub fn before_light(&mut self, ledger: &Ledger) -> Result<(), Fault> {
+        self.follow_governor(ledger)?;
         match &self.zones {
             Some(zones) => zones.open().map_err(device_fault),
             None => Ok(()),
@@ -88,8 +90,12 @@ impl Backlight {
             return Ok(None);
         }
         // The period changes only while the step is 0.
-        let multiplied = ledger.plan.profile().backlight.pwm_per_frame > 1 && self.pwm.hz.is_some();
-        if multiplied && self.pwm.step > 0 && self.period_for_zones != self.dims_locally(ledger) {
+        let period_for = |dims| {
+            self.governor
+                .period(ledger.running_mode().refresh_hz(), dims)
+        };
+        let changes = period_for(self.period_for_zones) != period_for(self.dims_locally(ledger));
+        if changes && self.pwm.hz.is_some() && self.pwm.step > 0 {
             self.write(ledger, self.pwm.period, 0)?;
         }
         let now = ledger.now();
@@ -105,7 +111,12 @@ impl Backlight {
     }
 
     fn dims_locally(&self, ledger: &Ledger) -> bool {
-        ledger.setting.is("local-dimming", "on") || self.zones.as_ref().is_some_and(ZonePort::is_on)
+        let pins = ledger.setting.pins(ledger.plan.profile());
+        // PWM that may not stop cannot change its period, so it is ready for the zones from its start.
+        let by_zones = |zones: &ZonePort| zones.is_on() || !ledger.plan.rules.pwm_may_rest;
+        ledger.setting.is("local-dimming", "on")
+            || pins.contains(&(Signal::LdimEn, true))
+            || self.zones.as_ref().is_some_and(by_zones)
     }
 
     fn wanted_period(&self, ledger: &Ledger) -> Duration {
@@ -247,9 +258,14 @@ impl Backlight {
             ));
         }
         let multiple = ledger.plan.profile().backlight.pwm_per_frame;
-        if multiple > 1 && self.dims_locally(ledger) {
+        let needed = ledger.plan.rules.dimming_pwm_per_frame();
+        if multiple != needed && self.dims_locally(ledger) {
+            let rate = match needed {
+                1 => "the frame rate".into(),
+                _ => format!("{needed} times the frame rate"),
+            };
             notes.push(format!(
-                "with local dimming on, PWM runs at the frame rate, and not at the {multiple} times of backlight.pwm_per_frame"
+                "with local dimming on, PWM runs at {rate}, and not at the {multiple} times of backlight.pwm_per_frame"
             ));
         }
         notes

@@ -5,7 +5,7 @@ use super::display::Display;
 use super::ledger::{Ledger, device_fault};
 use super::pins::Pins;
 use crate::hal::Thermometer;
-use crate::sequencer::{Hold, Source, Stage};
+use crate::sequencer::{Hold, Stage};
 use crate::{Cause, Fault, Time};
 use std::time::Duration;
 
@@ -40,7 +40,7 @@ impl Devices {
         }
         // Lock goes when another program's video does, so an edge is a reason to look at the CRTC first.
         let edge = self.pins.read_inputs(ledger);
-        let suspect = edge && ledger.sequencer.source != Source::Ours;
+        let suspect = edge && !ledger.sequencer.holder.is_us();
         if self.display.needs_watching(ledger) && (now >= ledger.watch.due || suspect) {
             self.display.watch(ledger);
         }

@@ -4,10 +4,9 @@ use super::broken::{judge_bad_video, judge_unpowered_video, judge_video_end};
 use super::gated::{GatedVideo, disarm, no_gate};
 use super::ledger::{Ledger, device_fault};
 use super::watch::Finding;
-use crate::board::VideoOwner;
 use crate::gate::{Address, Call, Commit};
 use crate::hal::Video;
-use crate::sequencer::{Quality, Source, Stage};
+use crate::sequencer::{Holder, Quality, Stage};
 use crate::trace::Change;
 use crate::{Error, Fault, Result, Signal, Target, Time};
 use std::time::Duration;
@@ -18,8 +17,6 @@ const GATED_PERIOD: Duration = Duration::from_millis(40);
 pub(super) struct Display {
     pub video: Option<Box<dyn Video>>,
     pub gated: GatedVideo,
-    /// The program has gone, so the display is to be taken back.
-    pub reclaiming: bool,
 }
 
 impl Display {
@@ -40,7 +37,7 @@ impl Display {
 
     /// Stops video that a program of ours left, unless another program has taken it over since.
     pub fn stop_left_over_video(&mut self, ledger: &mut Ledger) {
-        ledger.sequencer.video_left_over = false;
+        ledger.sequencer.holder.forget_left_over();
         if let Some(video) = &mut self.video
             && video.stop().is_ok()
         {
@@ -49,22 +46,24 @@ impl Display {
     }
 
     pub fn lend(&mut self, ledger: &mut Ledger) -> Result<()> {
-        let source = ledger.sequencer.source;
-        if source.is_lent() {
+        let holder = ledger.sequencer.holder;
+        if holder.is_lent() {
             return Err(Error::busy("another program already has the display"));
         }
         let Some(video) = &mut self.video else {
             return Err(Error::invalid("this panel's video is outside Linux"));
         };
-        if source == Source::Ours && !ledger.sequencer.is_ready() {
+        if holder.is_us() && !ledger.sequencer.is_ready() {
             return Err(Error::busy(
                 "the display can be lent only while video stands",
             ));
         }
-        ledger.sequencer.source = Source::Guest;
+        ledger.sequencer.holder.lend();
         ledger.write_journal();
         let lent = video.lend();
-        self.reclaiming = lent.is_err();
+        if lent.is_err() {
+            ledger.sequencer.holder.leave();
+        }
         ledger.watch.due = Time::LONG_AGO;
         lent
     }
@@ -75,7 +74,7 @@ impl Display {
         };
         self.lend(ledger)?;
         self.watch(ledger);
-        self.gated.in_use = true;
+        ledger.sequencer.holder.open_gate();
         self.gated.arm(ledger);
         Ok(address)
     }
@@ -86,13 +85,14 @@ impl Display {
         call: Call,
         commit: Option<Commit>,
     ) -> Result<()> {
-        if !self.gated.in_use || self.reclaiming {
+        let holder = ledger.sequencer.holder;
+        if !holder.has_gate() || holder.is_leaving() {
             return Err(no_gate());
         }
         if self.gated.holds_a_call() {
             return Err(Error::busy("another call is being held"));
         }
-        if ledger.sequencer.source == Source::Guest {
+        if holder.is_guest() {
             self.watch(ledger);
             self.gated.arm(ledger);
         }
@@ -101,18 +101,19 @@ impl Display {
     }
 
     pub fn reclaim(&mut self, ledger: &mut Ledger) {
-        self.reclaiming = ledger.sequencer.source.is_lent();
+        ledger.sequencer.holder.leave();
         self.gated.drop_call();
         ledger.watch.due = Time::LONG_AGO;
     }
 
     /// Takes a step towards the end of the loan, and says whether the display is free.
     fn try_to_reclaim(&mut self, ledger: &mut Ledger) -> bool {
-        let covered = !self.gated.in_use || self.gated.hold_card(None).is_ok();
+        let covered =
+            !ledger.sequencer.holder.has_gate() || self.gated.hold_card(ledger, None).is_ok();
         let sequencer = &mut ledger.sequencer;
-        if !covered && sequencer.source == Source::Gated && sequencer.is_on(Stage::Video) {
+        if !covered && sequencer.holder.is_gated() && sequencer.is_on(Stage::Video) {
             // Our picture cannot take over, so video must end in order before the program's buffer goes.
-            sequencer.display_off = true;
+            sequencer.holder.switch_display(false);
             return false;
         }
         self.gated.end(ledger);
@@ -123,13 +124,12 @@ impl Display {
 
     /// The display is free again. Video that is in spec goes on as it is, in whatever mode the program left.
     fn end_loan(&mut self, ledger: &mut Ledger) {
-        self.reclaiming = false;
         let sequencer = &mut ledger.sequencer;
-        if ledger.plan.video_owner() == VideoOwner::Program {
-            sequencer.source = Source::Program;
-            sequencer.video_left_over = sequencer.is_on(Stage::Video);
-        } else {
-            sequencer.source = Source::Ours;
+        let video_runs = sequencer.is_on(Stage::Video);
+        sequencer
+            .holder
+            .take_back(ledger.plan.video_owner(), video_runs);
+        if sequencer.holder.is_us() {
             sequencer.stale |= ledger.watch.problem.take().is_some();
         }
     }
@@ -137,12 +137,12 @@ impl Display {
     pub fn needs_watching(&self, ledger: &Ledger) -> bool {
         let sequencer = &ledger.sequencer;
         let runs = sequencer.is_on(Stage::Video);
-        let may_change = match sequencer.source {
-            Source::Ours => runs && sequencer.wants_power(),
+        let may_change = match sequencer.holder {
+            Holder::Us => runs && sequencer.wants_power(),
             // Video that we are about to stop needs no verdict.
-            Source::Gated => !runs || sequencer.wants_power() || self.reclaiming,
-            Source::Guest => true,
-            Source::Program => sequencer.target != Target::Off || !sequencer.is_off(),
+            Holder::Gated { leaving, .. } => !runs || sequencer.wants_power() || leaving,
+            Holder::Guest { .. } => true,
+            Holder::Program { .. } => sequencer.target != Target::Off || !sequencer.is_off(),
         };
         self.video.is_some() && may_change
     }
@@ -150,8 +150,8 @@ impl Display {
     /// Looks at the video that really runs, and tells the sequencer.
     pub fn watch(&mut self, ledger: &mut Ledger) {
         // The guest's last video is judged as a guest's, even if the display is free by now.
-        let foreign = ledger.sequencer.source != Source::Ours;
-        let reclaimed = self.reclaiming && self.try_to_reclaim(ledger);
+        let foreign = !ledger.sequencer.holder.is_us();
+        let reclaimed = ledger.sequencer.holder.is_leaving() && self.try_to_reclaim(ledger);
         let Some(video) = &mut self.video else {
             return;
         };
@@ -168,9 +168,10 @@ impl Display {
                 ledger.raise(video.check().err().map_or(fault, device_fault));
             }
         }
-        if ledger.sequencer.source == Source::Gated
-            && ledger.sequencer.is_ready()
-            && !self.reclaiming
+        if matches!(
+            ledger.sequencer.holder,
+            Holder::Gated { leaving: false, .. }
+        ) && ledger.sequencer.is_ready()
         {
             ledger.watch.due = now + GATED_PERIOD;
         }
@@ -208,12 +209,12 @@ impl Display {
         if ledger.watch.lacks_vblank {
             notes.push("the driver has no vblank, so the frame rate is not measured and a stall would go unseen".into());
         }
-        let only_watched = match ledger.sequencer.source {
-            Source::Guest => true,
-            Source::Program => ledger.sequencer.target != Target::Off,
-            Source::Ours | Source::Gated => false,
+        let only_watched = match ledger.sequencer.holder {
+            Holder::Guest { leaving, .. } => !leaving,
+            Holder::Program { .. } => ledger.sequencer.target != Target::Off,
+            Holder::Us | Holder::Gated { .. } => false,
         };
-        if only_watched && !self.reclaiming {
+        if only_watched {
             notes.push("no gate holds the other program's video, so it is only watched and can break a rule".into());
         }
         notes
@@ -222,7 +223,7 @@ impl Display {
 
 /// Tells the sequencer. Gives the fault, if the finding is one in video that we drive.
 fn take_finding(ledger: &mut Ledger, finding: Finding) -> Option<Fault> {
-    let source = ledger.sequencer.source;
+    let holder = ledger.sequencer.holder;
     match finding {
         Finding::Running(on) => {
             // Behind the gate we make every edge, so this one came from somewhere else.
@@ -240,14 +241,14 @@ fn take_finding(ledger: &mut Ledger, finding: Finding) -> Option<Fault> {
                 ledger.recorder.record(Change::Refresh(hz));
             }
         }
-        Finding::Bad(_) if source == Source::Gated && !ledger.sequencer.is_on(Stage::Video) => {}
+        Finding::Bad(_) if holder.is_gated() && !ledger.sequencer.is_on(Stage::Video) => {}
         Finding::Bad(fault) => {
-            if !source.is_driven() {
+            if !holder.is_driven() {
                 judge_bad_video(ledger, fault.cause);
             }
             ledger.sequencer.quality = Quality::Bad;
             ledger.sequencer.video_lost();
-            return source.is_driven().then_some(fault);
+            return holder.is_driven().then_some(fault);
         }
     }
     None

@@ -4,15 +4,12 @@ use super::ledger::{Ledger, device_fault};
 use super::progress::stand;
 use crate::gate::{self, Address, Call, Commit, Verdict};
 use crate::hal::Gate;
-use crate::sequencer::{Source, Stage};
+use crate::sequencer::Stage;
 use crate::{Error, ErrorKind, Fault, Mode, Result, Time};
 use std::os::fd::OwnedFd;
 
 pub(super) struct GatedVideo {
     gate: Option<Box<dyn Gate>>,
-    /// The program's calls come through the gate. Its video may still be only watched, while a third program that
-    /// has no gate has the display.
-    pub in_use: bool,
     /// The mode that the program's video has, or will have again.
     mode: Option<Mode>,
     call: Option<HeldCall>,
@@ -36,7 +33,6 @@ impl GatedVideo {
     pub fn new(gate: Option<Box<dyn Gate>>) -> Self {
         Self {
             gate,
-            in_use: false,
             mode: None,
             call: None,
         }
@@ -57,10 +53,9 @@ impl GatedVideo {
     /// From now on the program's video is in our hands.
     pub fn arm(&mut self, ledger: &mut Ledger) {
         let sequencer = &mut ledger.sequencer;
-        if sequencer.source == Source::Guest {
-            sequencer.source = Source::Gated;
-            sequencer.display_off =
-                !(sequencer.is_on(Stage::Video) && sequencer.is_on(Stage::Vlcd));
+        if sequencer.holder.is_guest() {
+            let shows = sequencer.is_on(Stage::Video) && sequencer.is_on(Stage::Vlcd);
+            sequencer.holder.arm(shows);
             self.mode = ledger.watch.mode;
             ledger.write_journal();
         }
@@ -68,19 +63,19 @@ impl GatedVideo {
 
     /// The program's calls can no longer be seen.
     pub fn end(&mut self, ledger: &mut Ledger) {
-        if self.in_use
+        if ledger.sequencer.holder.has_gate()
             && let Some(gate) = &mut self.gate
             && let Err(error) = gate.hold_card(None)
         {
             log::warn!("{error}");
         }
-        self.in_use = false;
         self.call = None;
         disarm(ledger);
+        ledger.sequencer.holder.close_gate();
     }
 
-    pub fn hold_card(&mut self, card: Option<OwnedFd>) -> Result<()> {
-        if !self.in_use {
+    pub fn hold_card(&mut self, ledger: &Ledger, card: Option<OwnedFd>) -> Result<()> {
+        if !ledger.sequencer.holder.has_gate() {
             return Err(no_gate());
         }
         let gate = self.gate.as_mut().ok_or_else(no_gate)?;
@@ -97,19 +92,19 @@ impl GatedVideo {
         self.call = Some(HeldCall {
             call,
             commit,
-            replaces_video: !sequencer.display_off,
+            replaces_video: !sequencer.holder.has_display_off(),
             verdict: None,
         });
         let verdict = gate::decide(call, stand(sequencer), ledger.plan.profile());
         match (call, verdict) {
             (_, Verdict::Refuse(_)) => {}
             (Call::Start(_), _) => {
-                sequencer.display_off = false;
+                sequencer.holder.switch_display(true);
                 if sequencer.is_on(Stage::Video) {
                     sequencer.abort();
                 }
             }
-            (Call::End, _) => sequencer.display_off = true,
+            (Call::End, _) => sequencer.holder.switch_display(false),
             _ => {}
         }
     }
@@ -123,7 +118,7 @@ impl GatedVideo {
             None => gate::decide(held.call, stand(&ledger.sequencer), ledger.plan.profile()),
         };
         match (&verdict, held.call, &mut self.gate) {
-            (Verdict::Hold, ..) if ledger.sequencer.source != Source::Gated => {
+            (Verdict::Hold, ..) if !ledger.sequencer.holder.is_gated() => {
                 return Verdict::Refuse(Error::busy("a program that has no gate has the display"));
             }
             (Verdict::Hold, ..) => self.call = Some(held),
@@ -157,7 +152,9 @@ impl GatedVideo {
                 // That is the program's failure and not the panel's. Its earlier video is started next, if it had any.
                 Err(error) => {
                     held.verdict = Some(Verdict::Refuse(error));
-                    ledger.sequencer.display_off |= !held.replaces_video;
+                    if !held.replaces_video {
+                        ledger.sequencer.holder.switch_display(false);
+                    }
                 }
             }
             return Ok(());
@@ -194,8 +191,8 @@ impl GatedVideo {
 
 /// Video is out of our hands, until the program's next call.
 pub(super) fn disarm(ledger: &mut Ledger) {
-    if ledger.sequencer.source == Source::Gated {
-        ledger.sequencer.source = Source::Guest;
+    if ledger.sequencer.holder.is_gated() {
+        ledger.sequencer.holder.disarm();
         ledger.watch.due = Time::LONG_AGO;
         ledger.write_journal();
     }

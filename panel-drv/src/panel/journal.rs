@@ -1,9 +1,10 @@
 //! A copy of the sequencer's outputs in memory that another process can read, written ahead of every switch.
 
 use crate::Time;
+use crate::board::VideoOwner;
 use crate::hal::Clock;
 use crate::linux::Monotonic;
-use crate::sequencer::{Held, Sequencer, Source, Stage};
+use crate::sequencer::{Held, Holder, Sequencer, Stage};
 use std::sync::atomic::{AtomicBool, AtomicI64, Ordering::SeqCst};
 use std::time::Duration;
 
@@ -62,20 +63,27 @@ impl Journal {
             let word = since << 1 | i64::from(sequencer.may_be_on(stage));
             self.stages[stage.index()].store(word, SeqCst);
         }
-        self.lent.store(sequencer.source.is_lent(), SeqCst);
-        self.gated.store(sequencer.source == Source::Gated, SeqCst);
-        self.video_left_over
-            .store(sequencer.video_left_over, SeqCst);
+        let holder = sequencer.holder;
+        self.lent.store(holder.is_lent(), SeqCst);
+        self.gated.store(holder.is_gated(), SeqCst);
+        let left_over = holder == Holder::Program { left_over: true };
+        self.video_left_over.store(left_over, SeqCst);
     }
 
     pub(super) fn read_into(&self, sequencer: &mut Sequencer, now: Time) {
         for stage in Stage::all() {
             sequencer.adopt(stage, self.held(stage, now));
         }
+        let holder = &mut sequencer.holder;
         if self.lent.load(SeqCst) {
-            let gated = self.gated.load(SeqCst);
-            sequencer.source = if gated { Source::Gated } else { Source::Guest };
+            holder.lend();
+            // Whether or not the program was behind the gate, a card may be held that must be let go.
+            holder.open_gate();
+            if self.gated.load(SeqCst) {
+                holder.arm(true);
+            }
+        } else if self.video_left_over.load(SeqCst) {
+            holder.take_back(VideoOwner::Program, true);
         }
-        sequencer.video_left_over = self.video_left_over.load(SeqCst);
     }
 }

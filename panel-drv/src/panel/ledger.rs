@@ -3,9 +3,8 @@
 use super::faults::Faults;
 use super::journal::Journal;
 use super::watch::Watch;
-use crate::board::VideoOwner;
 use crate::hal::Clock;
-use crate::sequencer::{Hold, Sequencer, Source, Stage};
+use crate::sequencer::{Hold, Sequencer, Stage};
 use crate::trace::{Change, Recorder};
 use crate::{Cause, Error, Fault, Mode, Plan, Setting, Signal, Target, Time, Wire};
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
@@ -30,13 +29,9 @@ pub(super) struct Ledger {
 impl Ledger {
     pub fn new(plan: Plan, clock: Arc<dyn Clock>) -> Self {
         let now = clock.now();
-        let source = match plan.video_owner() {
-            VideoOwner::Program => Source::Program,
-            _ => Source::Ours,
-        };
         Self {
             setting: plan.setting().clone(),
-            sequencer: Sequencer::new(&plan, source, now),
+            sequencer: Sequencer::new(&plan, now),
             watch: Watch::default(),
             faults: Faults::default(),
             levels: BTreeMap::new(),

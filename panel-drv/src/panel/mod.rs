@@ -29,8 +29,7 @@ use crate::dimming::ZonePort;
 use crate::gate::{Address, Call, Commit, Verdict};
 use crate::hal::{Hardware, Screen, Viewer, Vsync};
 use crate::i2c::Registers;
-use crate::profile::Gap;
-use crate::sequencer::{Held, Next, Source, Stage};
+use crate::sequencer::{Held, Holder, Next, Stage};
 use crate::trace::{Change, Event};
 use crate::{Duty, Error, Pattern, Picture, Plan, Result, Setting, Signal, Target, Time};
 use devices::Devices;
@@ -62,7 +61,7 @@ impl Panel {
         let ledger = Ledger::new(plan, hardware.clock.clone());
         let mut devices = opening::devices(&ledger, &mut hardware)?;
         let setting = &ledger.setting;
-        if let (Source::Ours, Some(video)) = (ledger.sequencer.source, &mut devices.display.video) {
+        if let (Holder::Us, Some(video)) = (ledger.sequencer.holder, &mut devices.display.video) {
             video.test(&setting.mode, setting.depth)?;
         }
         // A buffer that has never been touched makes the first commit slow enough to miss a deadline.
@@ -205,17 +204,17 @@ impl Panel {
     pub fn set_option(&mut self, name: &str, value: &str) -> Result<()> {
         let ledger = &mut self.ledger;
         let setting = ledger.plan.change(&ledger.setting, name, value)?;
-        let source = ledger.sequencer.source;
-        let left_in_another_mode = source == Source::Ours && ledger.running_mode() != setting.mode;
+        let holder = ledger.sequencer.holder;
+        let left_in_another_mode = holder.is_us() && ledger.running_mode() != setting.mode;
         if setting == ledger.setting && !left_in_another_mode {
             return Ok(());
         }
-        match (source, &mut self.devices.display.video) {
-            (Source::Gated | Source::Guest, _) => {
+        match (holder, &mut self.devices.display.video) {
+            (Holder::Gated { .. } | Holder::Guest { .. }, _) => {
                 return Err(Error::busy("another program has the display; end it first"));
             }
-            (Source::Ours, Some(video)) => video.test(&setting.mode, setting.depth)?,
-            (Source::Program, _) if ledger.plan.profile().power_cycle_on_change => {
+            (Holder::Us, Some(video)) => video.test(&setting.mode, setting.depth)?,
+            (Holder::Program { .. }, _) if ledger.plan.profile().power_cycle_on_change => {
                 ledger.sequencer.abort();
             }
             _ => {}
@@ -286,7 +285,7 @@ impl Panel {
     /// Keeps a copy of the program's card, so that its video outlives it, or with `None` lets go of the copy. Give
     /// the card before any of its calls.
     pub fn hold_card(&mut self, card: Option<OwnedFd>) -> Result<()> {
-        self.devices.display.gated.hold_card(card)
+        self.devices.display.gated.hold_card(&self.ledger, card)
     }
 
     /// Starts to prepare the panel for a call. `commit` is the request itself, with which the edge of video is made
@@ -307,7 +306,7 @@ impl Panel {
 
     /// Whether the display is lent.
     pub fn has_guest(&self) -> bool {
-        self.ledger.sequencer.source.is_lent()
+        self.ledger.sequencer.holder.is_lent()
     }
 
     /// Whether the program that borrowed the display must end now, for the sake of a power-down.
@@ -405,9 +404,9 @@ impl Panel {
             brightness: self.brightness(),
             setting,
             measured_hz: watch.refresh_hz,
-            display_lent: sequencer.source != Source::Ours,
+            display_lent: !sequencer.holder.is_us(),
             celsius: devices.celsius,
-            gated: sequencer.source == Source::Gated,
+            gated: sequencer.holder.is_gated(),
             suspended: sequencer.suspended,
             broken_rules: faults.broken_rules.clone(),
             notes,
@@ -451,8 +450,7 @@ impl Panel {
         let mut at = ledger.now();
         if ledger.sequencer.is_off() {
             // An off panel's trace starts far enough back to show that it had its off time.
-            let discharge = crate::units::millis(ledger.plan.file.power.discharge_ms);
-            let reach = ledger.plan.least(Gap::OffTime) + discharge;
+            let reach = ledger.plan.rules.off_time(Stage::Vlcd);
             let earliest = Time::from_nanos(at.as_nanos() - reach.as_nanos() as i64);
             at = ledger.sequencer.held(Stage::Vlcd).since.max(earliest);
         }
@@ -492,12 +490,15 @@ impl Panel {
     pub(crate) fn shut_down(&mut self) {
         self.request(Target::Off);
         loop {
-            if self.ledger.sequencer.source == Source::Guest && !self.devices.display.reclaiming {
+            if matches!(
+                self.ledger.sequencer.holder,
+                Holder::Guest { leaving: false, .. }
+            ) {
                 self.reclaim_display();
             }
             let next = self.poll();
             let sequencer = &self.ledger.sequencer;
-            let awaits_guest = sequencer.source == Source::Guest && sequencer.feed().on;
+            let awaits_guest = sequencer.holder.is_guest() && sequencer.feed().on;
             if sequencer.is_off() && !awaits_guest {
                 return;
             }

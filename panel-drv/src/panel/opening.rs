@@ -9,7 +9,7 @@ use super::pins::Pins;
 use crate::dimming::ZonePort;
 use crate::hal::Hardware;
 use crate::i2c::{RegisterPin, Registers};
-use crate::sequencer::{Held, Source, Stage};
+use crate::sequencer::{Held, Stage};
 use crate::{Error, Plan, Result, Signal};
 use std::mem::take;
 
@@ -49,7 +49,6 @@ pub(super) fn devices(ledger: &Ledger, hardware: &mut Hardware) -> Result<Device
         display: Display {
             video: hardware.video.take(),
             gated: GatedVideo::new(hardware.gate.take()),
-            reclaiming: false,
         },
         thermometer: hardware.thermometer.take(),
         celsius: None,
@@ -98,7 +97,7 @@ pub(super) fn take_over(
         .check(ledger)
         .map_err(|fault| Error::hardware(fault.message))?;
     let scan = match &mut devices.display.video {
-        Some(video) if ledger.sequencer.source == Source::Ours => video.observe()?,
+        Some(video) if ledger.sequencer.holder.is_us() => video.observe()?,
         _ => None,
     };
     let mut left_on = Vec::new();
@@ -162,9 +161,15 @@ fn adopt(ledger: &mut Ledger, left_on: &[Signal]) {
     if unseen || left_on.contains(&Signal::Vlcd) {
         ledger.sequencer.adopt(Stage::Vlcd, on);
         let extras = (0..ledger.plan.profile().pins.len()).map(Stage::Extra);
-        for stage in [Stage::Light, Stage::Video, Stage::Transmitter]
-            .into_iter()
-            .chain(extras)
+        for stage in [
+            Stage::Light,
+            Stage::Pwm,
+            Stage::Vbl,
+            Stage::Video,
+            Stage::Transmitter,
+        ]
+        .into_iter()
+        .chain(extras)
         {
             ledger.sequencer.adopt(stage, off);
         }
@@ -174,12 +179,10 @@ fn adopt(ledger: &mut Ledger, left_on: &[Signal]) {
     for &signal in left_on {
         let stage = match signal {
             Signal::Pwm => ledger.dimmer_stage(),
-            Signal::Video => Stage::Video,
-            _ => Stage::of(signal, &ledger.plan),
+            _ => ledger.plan.rules.stage(signal),
         };
         ledger.sequencer.adopt(stage, on);
     }
-    ledger.sequencer.vbl_pin_high = true;
 }
 
 /// The signals that are on in parts whose rail may be. A part that does not answer has no power, or is past help.
@@ -205,11 +208,8 @@ pub(super) fn inherit(devices: &mut Devices, ledger: &mut Ledger) {
     };
     let now = ledger.now();
     journal.read_into(&mut ledger.sequencer, now);
-    // Whether or not the program was behind the gate, a card may be held that must be let go.
-    devices.display.gated.in_use |= ledger.sequencer.source.is_lent();
-    // The writer's last levels are unknown here, so every pin is written, and VBL outlasts the option pins.
+    // The writer's last levels are unknown here, so every pin is written.
     ledger.levels.clear();
-    ledger.sequencer.vbl_pin_high = true;
     let video = devices.display.video.as_mut();
     let scan = video.and_then(|video| video.observe().unwrap_or(None));
     let mode = scan.map_or(ledger.setting.mode, |scan| scan.mode);

@@ -31,10 +31,13 @@ impl Pins {
     /// Every pin is tried, so that one failure does not leave the others high.
     pub fn set_options(&mut self, ledger: &mut Ledger, on: bool) -> Result<(), Fault> {
         let mut result = Ok(());
-        ledger.sequencer.vbl_pin_high = false;
-        for (pin, high_when_on) in ledger.setting.pins(ledger.plan.profile()) {
+        let levels = ledger.setting.pins(ledger.plan.profile());
+        let is_high_on_vbl =
+            |&(pin, high): &(Signal, bool)| high && ledger.plan.profile().is_on_vbl(pin);
+        let feeds_vbl = on && levels.iter().any(is_high_on_vbl);
+        ledger.sequencer.expect_pin_on_vbl(feeds_vbl);
+        for (pin, high_when_on) in levels {
             let high = on && high_when_on;
-            ledger.sequencer.vbl_pin_high |= high && ledger.plan.profile().is_on_vbl(pin);
             // A part that loses power forgets its pins, so those in registers are always written.
             if ledger.levels.get(&pin) != Some(&high) || (on && ledger.in_register(pin)) {
                 result = result.and(self.set(ledger, pin, high));

@@ -3,7 +3,7 @@
 use super::ledger::Ledger;
 use super::status::State;
 use crate::gate::Stand;
-use crate::sequencer::{Sequencer, Source, Stage};
+use crate::sequencer::{Holder, Sequencer, Stage};
 use crate::{Cause, Error, Fault, Result, Target};
 use std::time::Duration;
 
@@ -13,12 +13,13 @@ const PATIENCE: Duration = Duration::from_secs(5);
 pub(super) fn has_arrived(ledger: &Ledger) -> bool {
     let sequencer = &ledger.sequencer;
     match sequencer.target {
-        Target::Off => sequencer.is_off() && !sequencer.source.is_lent(),
+        Target::Off => sequencer.is_off() && !sequencer.holder.is_lent(),
         Target::Blank => {
             ledger.video_may_end() && (sequencer.is_ready() || sequencer.awaits_video())
         }
         Target::On => {
-            sequencer.is_ready() && sequencer.is_on(Stage::Light) && sequencer.is_healthy()
+            let is_lit = sequencer.is_on(Stage::Light) && sequencer.is_on(Stage::Pwm);
+            sequencer.is_ready() && is_lit && sequencer.is_healthy()
         }
     }
 }
@@ -58,7 +59,7 @@ pub(super) fn outcome(ledger: &Ledger) -> Option<Result<()>> {
         return None;
     }
     let busy = |why| Some(Err(Error::busy(why)));
-    match (state, ledger.sequencer.source) {
+    match (state, ledger.sequencer.holder) {
         (State::NoVideo, _) => {
             let switched_off =
                 || Fault::new(Cause::VideoStopped, "it has switched the display off");
@@ -68,8 +69,8 @@ pub(super) fn outcome(ledger: &Ledger) -> Option<Result<()>> {
             )))
         }
         // The program is slow to go, but it can no longer start video.
-        (State::Off, Source::Gated) if wants_off => Some(Ok(())),
-        (State::Off, Source::Guest) if wants_off => {
+        (State::Off, Holder::Gated { .. }) if wants_off => Some(Ok(())),
+        (State::Off, Holder::Guest { .. }) if wants_off => {
             busy("the panel has no power, and the program on the display has not ended")
         }
         (State::Off, _) => {
@@ -91,7 +92,7 @@ pub(super) fn stand(sequencer: &Sequencer) -> Stand {
         Stand::Ending
     } else if sequencer.target == Target::Off {
         Stand::Closed
-    } else if sequencer.display_off {
+    } else if sequencer.holder.has_display_off() {
         Stand::Stopped
     } else {
         Stand::Interrupted
@@ -100,14 +101,14 @@ pub(super) fn stand(sequencer: &Sequencer) -> Stand {
 
 pub(super) fn guest_must_leave(ledger: &Ledger) -> bool {
     let sequencer = &ledger.sequencer;
-    match sequencer.source {
-        Source::Gated => stand(sequencer) == Stand::Closed,
-        Source::Guest => {
+    match sequencer.holder {
+        Holder::Gated { .. } => stand(sequencer) == Stand::Closed,
+        Holder::Guest { .. } => {
             let switched_off = sequencer.target == Target::Off;
             let in_the_way =
                 sequencer.awaits_video_end() || (sequencer.suspended && sequencer.feed().on);
             (switched_off || in_the_way) && ledger.video_may_end()
         }
-        Source::Ours | Source::Program => false,
+        Holder::Us | Holder::Program { .. } => false,
     }
 }

@@ -3,17 +3,17 @@
 use super::broken::judge_unpowered_video;
 use super::devices::Devices;
 use super::ledger::Ledger;
-use crate::sequencer::{Action, Quality, Source, Stage};
+use crate::sequencer::{Action, Holder, Quality, Stage};
 use crate::{Fault, Signal};
 
 /// How often an output that will not switch off is tried, before the sequence goes on without it.
 const OFF_TRIES: usize = 3;
 
 pub(super) fn perform(devices: &mut Devices, ledger: &mut Ledger, action: Action) {
-    let result = match (action, ledger.sequencer.source) {
-        (Action::On(Stage::Video), Source::Gated) => devices.display.gated.start(ledger),
-        (Action::Off(Stage::Video), Source::Gated) => devices.display.gated.stop(ledger),
-        (Action::Off(Stage::Video), Source::Program) => {
+    let result = match (action, ledger.sequencer.holder) {
+        (Action::On(Stage::Video), Holder::Gated { .. }) => devices.display.gated.start(ledger),
+        (Action::Off(Stage::Video), Holder::Gated { .. }) => devices.display.gated.stop(ledger),
+        (Action::Off(Stage::Video), Holder::Program { .. }) => {
             devices.display.stop_left_over_video(ledger);
             Ok(())
         }
@@ -35,7 +35,7 @@ fn perform_switch(
 ) -> Result<(), Fault> {
     match stage {
         Stage::Vlcd if on => devices.check_health(ledger)?,
-        Stage::Light if on => devices.backlight.before_light()?,
+        Stage::Light if on => devices.backlight.before_light(ledger)?,
         _ => {}
     }
     ledger.announce(stage);
@@ -73,8 +73,8 @@ fn switch(devices: &mut Devices, ledger: &mut Ledger, stage: Stage, on: bool) ->
         Stage::Options => pins.set_options(ledger, on),
         Stage::Video => devices.display.switch(ledger, on),
         Stage::Transmitter => pins.set(ledger, Signal::TxEn, on),
-        Stage::Extra(place) => match ledger.plan.profile().pins.keys().nth(place) {
-            Some(&pin) => pins.set(ledger, pin, on),
+        Stage::Extra(place) => match ledger.plan.rules.extras.get(place) {
+            Some(&(pin, _)) => pins.set(ledger, pin, on),
             None => Ok(()),
         },
         Stage::Pwm if pwm_is_switch => Ok(()),

@@ -2,8 +2,8 @@
 
 use super::order::{ASSUMED_SLEW_MS, PinKind};
 use super::{Gap, Limits, LinkKind, Profile};
+use crate::Signal;
 use crate::words::list;
-use crate::{Level, Signal};
 use std::collections::BTreeMap;
 
 /// PWM periods in a frame, where the profile has no rule.
@@ -12,7 +12,7 @@ pub(super) const PWM_PER_FRAME: u8 = 4;
 /// Our limits for each interval that the sequencer needs and the profile lacks.
 ///
 /// Most are the longest among the built-in modules. The two that other panels limit to 50 ms stay under that.
-pub(super) fn waits(profile: &Profile) -> BTreeMap<Gap, Limits> {
+fn waits(profile: &Profile) -> BTreeMap<Gap, Limits> {
     let mut waits = BTreeMap::from([
         (Gap::VlcdRise, Limits::at_most(20.0)),
         (Gap::VlcdToVideo, Limits::at_least(20.0)),
@@ -34,7 +34,11 @@ pub(super) fn waits(profile: &Profile) -> BTreeMap<Gap, Limits> {
             (Gap::VideoToLock, Limits::at_most(250.0)),
         ]);
     }
-    waits.retain(|gap, _| !profile.sequence.contains_key(gap));
+    let is_ordered = |gap: &Gap| {
+        let mut orders = profile.order.iter();
+        orders.any(|order| gap.edges() == [order.from.into(), order.to.into()])
+    };
+    waits.retain(|gap, _| !profile.sequence.contains_key(gap) && !is_ordered(gap));
     waits
 }
 
@@ -48,15 +52,19 @@ impl Profile {
     pub fn limits_of(&self, gap: Gap) -> Limits {
         match self.sequence.get(&gap) {
             Some(interval) => interval.limits(),
-            None => self.assumed_waits.get(&gap).copied().unwrap_or_default(),
+            None => self.assumed_wait(gap).unwrap_or_default(),
         }
     }
 
-    /// [`ExtraPin::settles_in_ms`](super::ExtraPin::settles_in_ms), or 0 for any other signal.
-    pub(crate) fn settles_in_ms(&self, signal: Signal, level: Level) -> f64 {
-        self.pins
-            .get(&signal)
-            .map_or(0.0, |pin| pin.settles_in_ms(level))
+    /// Our limits for an interval that the profile lacks, with any change that a board file has made.
+    pub(crate) fn assumed_wait(&self, gap: Gap) -> Option<Limits> {
+        let ours = waits(self).remove(&gap)?;
+        Some(self.assumed_waits.get(&gap).copied().unwrap_or(ours))
+    }
+
+    pub(super) fn assume_waits(&mut self) {
+        let assumed = |gap: &Gap| Some((*gap, self.assumed_wait(*gap)?));
+        self.assumed_waits = Gap::ALL.iter().filter_map(assumed).collect();
     }
 
     /// What is assumed because the profile is silent, each with the key that would state it.
@@ -72,10 +80,10 @@ impl Profile {
                 list(waits)
             ));
         }
-        let slewing = self.pins.iter().filter(|(_, pin)| {
+        let slewing = self.extras().into_iter().filter(|(_, pin)| {
             pin.kind == PinKind::Supply && (pin.rise_ms.is_none() || pin.fall_ms.is_none())
         });
-        let slewing: Vec<Signal> = slewing.map(|(signal, _)| *signal).collect();
+        let slewing: Vec<Signal> = slewing.map(|(signal, _)| signal).collect();
         if !slewing.is_empty() {
             lines.push(format!(
                 "a rise or fall of {ASSUMED_SLEW_MS} ms for {}; set rise_ms and fall_ms under [pins]",

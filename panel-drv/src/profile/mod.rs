@@ -19,7 +19,6 @@ mod link;
 mod optics;
 mod order;
 mod pins;
-mod schedule;
 mod sequence;
 mod timing;
 mod validate;
@@ -34,11 +33,10 @@ pub use optics::{Optics, Uniformity, UniformityFormula};
 pub(crate) use order::MOST_PINS;
 pub use order::{Edge, ExtraPin, Order, PinKind};
 pub use pins::{Hazard, PinLevels};
-pub(crate) use schedule::{HEADROOM_MS, Schedule, Waits};
 pub use sequence::{Gap, Interval};
 pub use timing::{Family, Porches, Timing, Vertical};
 
-use crate::document::Document;
+use crate::document::{Checked, Document};
 use crate::i2c::PartSpec;
 use crate::{Level, Rail, Result, Signal};
 use serde::{Deserialize, Serialize};
@@ -101,8 +99,12 @@ pub struct Profile {
     pub other_limits: Vec<OtherLimit>,
     #[serde(skip)]
     pub(crate) assumed_waits: BTreeMap<Gap, Limits>,
+    /// The intervals as the profile gave them, before a board file changed any.
     #[serde(skip)]
-    as_printed: waivers::AsPrinted,
+    as_printed: BTreeMap<Gap, Limits>,
+    /// The names under `pins`, in the order in which they are written.
+    #[serde(skip)]
+    pin_order: Vec<Signal>,
     #[serde(skip_serializing)]
     pub(crate) parts: BTreeMap<String, PartSpec>,
 }
@@ -137,7 +139,8 @@ fn no_limit() -> f64 {
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct PinOption {
-    /// The pins, lowest bit first.
+    /// The pins, lowest bit first. A setting that is fixed has none, and one value.
+    #[serde(default)]
     pub pins: Vec<Signal>,
     /// Each value's name and the bits that it puts on the pins.
     pub values: BTreeMap<String, u8>,
@@ -216,6 +219,12 @@ impl Profile {
         written::read(&Document::new(origin, text))
     }
 
+    /// Checks a profile again, since a program may have edited it. A wait that it has lost is assumed.
+    pub(crate) fn revalidate(&mut self) -> Checked {
+        self.assume_waits();
+        validate::all(self)
+    }
+
     /// The hottest that the front surface may be, if the profile says.
     pub fn surface_limit(&self) -> Option<f64> {
         Some(self.max_surface_celsius).filter(|celsius| celsius.is_finite())
@@ -239,12 +248,17 @@ impl Profile {
             pin if pin.is_option() => self.option_of(*pin).is_some(),
             _ => true,
         };
-        Signal::ALL
-            .iter()
-            .chain(self.pins.keys())
-            .copied()
-            .filter(has)
-            .collect()
+        let extras = self.extras().into_iter().map(|(signal, _)| signal);
+        let all = Signal::ALL.iter().copied().chain(extras);
+        all.filter(has).collect()
+    }
+
+    /// The further supplies and pins as they are written, and then any that a program has added, by name.
+    pub(crate) fn extras(&self) -> Vec<(Signal, ExtraPin)> {
+        let place = |signal: Signal| self.pin_order.iter().position(|pin| *pin == signal);
+        let mut extras = Vec::from_iter(self.pins.clone());
+        extras.sort_by_key(|(signal, _)| (place(*signal).unwrap_or(usize::MAX), signal.name()));
+        extras
     }
 
     /// The voltages that a control pin allows, if the datasheet gives any.
@@ -261,12 +275,12 @@ impl Profile {
     }
 
     /// The signals that a board file must list. Video and the dimming port have tables of their own, and VBL is
-    /// optional where the driver is external.
+    /// optional where the driver is external and no rule names it.
     pub fn listed_signals(&self) -> Vec<Signal> {
         let mut listed = self.signals();
         listed.retain(|signal| match signal {
             Signal::Video | Signal::Sclk | Signal::Sin => false,
-            Signal::Vbl => self.has_driver(),
+            Signal::Vbl => self.has_driver() || self.order.iter().any(|order| order.names(*signal)),
             _ => true,
         });
         listed

@@ -7,13 +7,12 @@ use serde::{Deserialize, Serialize};
 /// What a luminance meter should find. A figure that the profile does not [give](Optics::gives) is sRGB's, which
 /// serves to draw with and never to judge by.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(deny_unknown_fields, default)]
+#[serde(from = "WrittenOptics")]
 #[non_exhaustive]
 pub struct Optics {
     /// White over black.
     pub contrast: Limits,
     /// Whether contrast is the best of the uniformity points; otherwise it is taken at the centre.
-    #[serde(default)]
     pub contrast_best_of_points: bool,
     /// White at the centre, in cd/m².
     pub luminance: Limits,
@@ -38,38 +37,77 @@ pub struct Optics {
     /// Grey levels from 0 to full scale, each with its typical luminance in percent of white.
     pub grey_scale: Vec<(u16, f64)>,
     /// The rows that a luminance meter cannot show, such as response time. Reports list them as not checked.
-    #[serde(default)]
     pub other_limits: Vec<OtherLimit>,
     #[serde(skip)]
-    pub(super) unstated: Vec<&'static str>,
+    unstated: Vec<&'static str>,
 }
 
-impl Default for Optics {
-    fn default() -> Self {
-        let gamma = 2.2;
-        let light = |level: u16| (level, 100.0 * (f64::from(level) / 255.0).powf(gamma));
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+struct WrittenOptics {
+    contrast: Option<Limits>,
+    contrast_best_of_points: bool,
+    luminance: Option<Limits>,
+    luminance_3d: Option<Limits>,
+    crosstalk_3d_percent: Option<Limits>,
+    uniformity: Option<Uniformity>,
+    gamma: Option<f64>,
+    colour_tolerance: Option<f64>,
+    red: Option<[f64; 2]>,
+    green: Option<[f64; 2]>,
+    blue: Option<[f64; 2]>,
+    white: Option<[f64; 2]>,
+    grey_scale: Option<Vec<(u16, f64)>>,
+    other_limits: Vec<OtherLimit>,
+}
+
+impl From<WrittenOptics> for Optics {
+    fn from(written: WrittenOptics) -> Self {
+        const GAMMA: f64 = 2.2;
+        let light = |level: u16| (level, 100.0 * (f64::from(level) / 255.0).powf(GAMMA));
+        let keys = [
+            ("contrast", written.contrast.is_some()),
+            ("luminance", written.luminance.is_some()),
+            ("uniformity", written.uniformity.is_some()),
+            ("gamma", written.gamma.is_some()),
+            ("colour_tolerance", written.colour_tolerance.is_some()),
+            ("red", written.red.is_some()),
+            ("green", written.green.is_some()),
+            ("blue", written.blue.is_some()),
+            ("white", written.white.is_some()),
+            ("grey_scale", written.grey_scale.is_some()),
+        ];
+        let unstated = keys.into_iter().filter(|(_, is_given)| !is_given);
         Self {
-            contrast: Limits::default(),
-            contrast_best_of_points: false,
-            luminance: Limits::default(),
-            luminance_3d: None,
-            crosstalk_3d_percent: None,
-            uniformity: Uniformity {
+            contrast: written.contrast.unwrap_or_default(),
+            contrast_best_of_points: written.contrast_best_of_points,
+            luminance: written.luminance.unwrap_or_default(),
+            luminance_3d: written.luminance_3d,
+            crosstalk_3d_percent: written.crosstalk_3d_percent,
+            uniformity: written.uniformity.unwrap_or(Uniformity {
                 points: 5,
                 formula: UniformityFormula::MaxOverMin,
                 limit: 1.0,
                 reading: None,
-            },
-            gamma,
-            colour_tolerance: 0.0,
-            red: [0.64, 0.33],
-            green: [0.30, 0.60],
-            blue: [0.15, 0.06],
-            white: [0.3127, 0.3290],
-            grey_scale: (0..=255).step_by(15).map(light).collect(),
-            other_limits: Vec::new(),
-            unstated: Vec::new(),
+            }),
+            gamma: written.gamma.unwrap_or(GAMMA),
+            colour_tolerance: written.colour_tolerance.unwrap_or(0.0),
+            red: written.red.unwrap_or([0.64, 0.33]),
+            green: written.green.unwrap_or([0.30, 0.60]),
+            blue: written.blue.unwrap_or([0.15, 0.06]),
+            white: written.white.unwrap_or([0.3127, 0.3290]),
+            grey_scale: written
+                .grey_scale
+                .unwrap_or_else(|| (0..=255).step_by(15).map(light).collect()),
+            other_limits: written.other_limits,
+            unstated: unstated.map(|(key, _)| key).collect(),
         }
+    }
+}
+
+impl Default for Optics {
+    fn default() -> Self {
+        WrittenOptics::default().into()
     }
 }
 

@@ -1,6 +1,6 @@
 //! A panel's further supplies and pins, and the intervals between their edges.
 
-use super::Limits;
+use super::{Limits, Range};
 use crate::words::{same, words};
 use crate::{Error, Level, Result, Signal};
 use serde::{Deserialize, Serialize};
@@ -23,17 +23,57 @@ words! {
 
 /// A further supply or pin. It is low while the panel is off, and high while it runs.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(from = "WrittenPin")]
 #[non_exhaustive]
 pub struct ExtraPin {
     /// What it is.
     pub kind: PinKind,
     /// A supply's typical voltage.
     pub volts: Option<f64>,
+    /// Its operating range, where the profile gives `volts` as `{ min, typ, max }`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub volts_range: Option<Range<f64>>,
     /// The longest that it takes to rise.
     pub rise_ms: Option<f64>,
     /// The longest that it takes to fall.
     pub fall_ms: Option<f64>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct WrittenPin {
+    kind: PinKind,
+    volts: Option<Volts>,
+    volts_range: Option<Range<f64>>,
+    rise_ms: Option<f64>,
+    fall_ms: Option<f64>,
+}
+
+#[derive(Deserialize)]
+#[serde(
+    untagged,
+    expecting = "write one number, or { min = …, typ = …, max = … }"
+)]
+enum Volts {
+    Typical(f64),
+    Range(Range<f64>),
+}
+
+impl From<WrittenPin> for ExtraPin {
+    fn from(written: WrittenPin) -> Self {
+        let (volts, volts_range) = match (written.volts, written.volts_range) {
+            (Some(Volts::Range(range)), _) | (None, Some(range)) => (Some(range.typ), Some(range)),
+            (Some(Volts::Typical(volts)), range) => (Some(volts), range),
+            (None, None) => (None, None),
+        };
+        Self {
+            kind: written.kind,
+            volts,
+            volts_range,
+            rise_ms: written.rise_ms,
+            fall_ms: written.fall_ms,
+        }
+    }
 }
 
 impl ExtraPin {
@@ -76,21 +116,12 @@ impl FromStr for Edge {
             "off" | "down" | "low" => Level::Low,
             _ => return Err(wrong()),
         };
-        let name = name.trim();
-        let signal = if same(name, "light") {
-            Ok(Signal::BlOn)
+        let signal = if same(name.trim(), "light") {
+            Signal::BlOn
         } else {
-            name.parse()
+            Signal::declare(name)?
         };
-        let unknown = |_| {
-            Error::invalid(format!(
-                "`{name}` is not VLCD, VIDEO, LIGHT or a name under [pins]"
-            ))
-        };
-        Ok(Self {
-            signal: signal.map_err(unknown)?,
-            level,
-        })
+        Ok(Self { signal, level })
     }
 }
 
@@ -124,7 +155,7 @@ impl From<Edge> for String {
     }
 }
 
-/// An interval between two edges, at least one of them a further supply's or pin's.
+/// An interval between two edges, at least one of them VBL's, PWM's, or a further supply's or pin's.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
@@ -148,6 +179,10 @@ impl Order {
     /// The limits, in milliseconds.
     pub fn limits(&self) -> Limits {
         Limits::new(self.min_ms.or(Some(0.0)), self.max_ms)
+    }
+
+    pub(crate) fn names(&self, signal: Signal) -> bool {
+        self.from.signal == signal || self.to.signal == signal
     }
 
     /// The interval in words, for a table.

@@ -2,7 +2,17 @@
 
 use super::limits::{Limits, given_columns};
 use crate::Signal;
-use serde::{Deserialize, Serialize};
+use crate::signal::Declared;
+use serde::{Deserialize, Deserializer, Serialize};
+
+fn declared_list<'de, D: Deserializer<'de>>(from: D) -> Result<Vec<Signal>, D::Error> {
+    let list = Vec::deserialize(from)?;
+    Ok(list.into_iter().map(|Declared(signal)| signal).collect())
+}
+
+fn declared_if_any<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Signal>, D::Error> {
+    Ok(Option::deserialize(from)?.map(|Declared(signal)| signal))
+}
 
 /// The voltages of one or more control pins. What the datasheet does not give is left out.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -10,6 +20,7 @@ use serde::{Deserialize, Serialize};
 #[non_exhaustive]
 pub struct PinLevels {
     /// The pins that share these figures.
+    #[serde(deserialize_with = "declared_list")]
     pub signals: Vec<Signal>,
     /// The range of a low level.
     #[serde(
@@ -37,7 +48,11 @@ pub struct PinLevels {
 #[non_exhaustive]
 pub struct Hazard {
     /// The signal that it concerns.
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(
+        default,
+        deserialize_with = "declared_if_any",
+        skip_serializing_if = "Option::is_none"
+    )]
     pub signal: Option<Signal>,
     /// The name of the connector that it concerns.
     #[serde(skip_serializing_if = "Option::is_none")]

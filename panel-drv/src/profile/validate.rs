@@ -1,9 +1,10 @@
 //! What must be true of a profile before anything is driven by it.
 
-use super::{Gap, Interval, Limits, LinkKind, Profile, Schedule};
+use super::{Gap, Interval, Limits, LinkKind, MOST_PINS, Order, Profile};
 use crate::document::{Checked, Flaw, at, ensure, flaw, within};
 use crate::link::Packing;
-use crate::{Depth, Mode, Rail, Signal};
+use crate::rules::Rules;
+use crate::{Depth, Level, Mode, Rail, Signal};
 use std::collections::BTreeSet;
 
 const MOST_PIN_VOLTS: f64 = 60.0;
@@ -42,6 +43,15 @@ impl Flaws {
     }
 }
 
+/// The first flaw of a whole profile.
+pub(super) fn all(profile: &Profile) -> Checked {
+    size(profile)?;
+    link(profile)?;
+    let mut flaws = Flaws::after(Vec::new());
+    the_rest(profile, &mut flaws);
+    flaws.list.into_iter().next().map_or(Ok(()), Err)
+}
+
 /// Every rule but those of the size and the link.
 pub(super) fn the_rest(profile: &Profile, flaws: &mut Flaws) {
     flaws.check(&["model"], || model(profile));
@@ -52,13 +62,17 @@ pub(super) fn the_rest(profile: &Profile, flaws: &mut Flaws) {
         flaws.check(&[], || gap.validate(interval));
     }
     flaws.check(&["sequence", "backlight"], || driver_intervals(profile));
-    flaws.check(&["order", "pins"], || Schedule::of(profile).map(drop));
+    flaws.check(&["pins"], || pins(profile));
+    flaws.check(&["order", "pins"], || orders(profile));
+    flaws.check(&["order", "sequence"], || {
+        Rules::of_profile(profile).map(drop)
+    });
     flaws.check(&["backlight"], || backlight(profile));
     flaws.check(&["options", "link", "backlight"], || options(profile));
     flaws.check(&["dimming"], || dimming(profile));
     flaws.check(&["optics"], || optics(profile));
-    flaws.check(&["levels"], || levels(profile));
-    flaws.check(&["hazards", "connectors"], || wiring(profile));
+    flaws.check(&["levels", "pins"], || levels(profile));
+    flaws.check(&["hazards", "connectors", "pins"], || wiring(profile));
     flaws.check(&["other_limits"], || other_limits(profile));
 }
 
@@ -189,12 +203,22 @@ fn ratings(profile: &Profile) -> Checked {
             &key,
             "the supplies here are vlcd and vbl; others go under [pins]",
         )?;
-        ordered(
-            supply.volts.into(),
-            0.1,
-            supply.absolute_max_volts,
-            &format!("{key}.volts"),
-        )?;
+        // An infinite figure stands for one that the profile does not give.
+        for (name, figure) in [
+            ("absolute_max_volts", supply.absolute_max_volts),
+            ("max_amps", supply.max_amps),
+            ("inrush_amps", supply.inrush_amps),
+        ] {
+            if figure != f64::INFINITY {
+                within(figure, 1e-6, 1000.0, &format!("{key}.{name}"))?;
+            }
+        }
+        let most = supply.absolute_max_volts.min(1000.0);
+        ordered(supply.volts.into(), 0.1, most, &format!("{key}.volts"))?;
+        if let Some(dip) = supply.dip {
+            within(dip.min_volts, 0.0, supply.volts.typ, &format!("{key}.dip"))?;
+            within(dip.max_ms, 0.0, 60_000.0, &format!("{key}.dip"))?;
+        }
         if let Some(ripple) = &supply.ripple {
             within(
                 ripple.max_vpp,
@@ -287,6 +311,77 @@ fn driver_intervals(profile: &Profile) -> Checked {
     }
 }
 
+fn pins(profile: &Profile) -> Checked {
+    let most = format!("a profile has at most {MOST_PINS}");
+    ensure(profile.pins.len() <= MOST_PINS, "pins", most)?;
+    for (signal, pin) in profile.extras() {
+        let key = format!("pins.{signal}");
+        let taken = "that name has a meaning already; choose another";
+        ensure(signal.is_extra(), &key, taken)?;
+        within(pin.volts.unwrap_or(0.0), -100.0, 100.0, &key)?;
+        if let Some(range) = pin.volts_range {
+            ordered(range.into(), -100.0, 100.0, &key)?;
+            let is_one_sided = range.min > 0.0 || range.max < 0.0;
+            ensure(is_one_sided, &key, "a range of volts cannot include 0")?;
+        }
+        for ms in [pin.rise_ms, pin.fall_ms].into_iter().flatten() {
+            within(ms, 0.0, 60_000.0, &key)?;
+        }
+    }
+    Ok(())
+}
+
+/// Refuses a further supply or pin that this profile does not have.
+fn is_declared(profile: &Profile, signal: Signal, key: &str) -> Checked {
+    let is_known = !signal.is_extra() || profile.pins.contains_key(&signal);
+    let message = format!("{signal} is no signal of ours, and not a name under [pins]");
+    ensure(is_known, key, message)
+}
+
+fn orders(profile: &Profile) -> Checked {
+    let mut given = BTreeSet::new();
+    for (index, order) in profile.order.iter().enumerate() {
+        let key = format!("order.{index}");
+        order_edges(profile, order, &key)?;
+        ordered(order.limits(), 0.0, 60_000.0, &key)?;
+        let twice = format!("{} is given twice", order.label());
+        ensure(given.insert(order.id()), &key, twice)?;
+    }
+    Ok(())
+}
+
+fn order_edges(profile: &Profile, order: &Order, key: &str) -> Checked {
+    let Order { from, to, .. } = *order;
+    let is_basic = |signal| matches!(signal, Signal::Vlcd | Signal::Video | Signal::BlOn);
+    for signal in [from.signal, to.signal] {
+        let is_further =
+            matches!(signal, Signal::Vbl | Signal::Pwm) || profile.pins.contains_key(&signal);
+        let message =
+            format!("{signal} is not VLCD, VBL, VIDEO, PWM, LIGHT or a name under [pins]");
+        ensure(is_basic(signal) || is_further, key, message)?;
+    }
+    let message = "an interval among VLCD, video and light belongs under [sequence]";
+    ensure(
+        !(is_basic(from.signal) && is_basic(to.signal)),
+        key,
+        message,
+    )?;
+    if from.level == to.level {
+        return Ok(());
+    }
+    let is_off_time = from.level == Level::Low
+        && !is_basic(from.signal)
+        && [from.signal, Signal::Vlcd].contains(&to.signal);
+    let message = "give two edges of the power-up, two of the power-down, or an off time such as \
+                   `AVDD off` to `AVDD on`";
+    ensure(is_off_time, key, message)?;
+    ensure(
+        order.max_ms.is_none(),
+        key,
+        "an off time can have no max_ms",
+    )
+}
+
 impl Gap {
     /// Refuses limits that the sequencer would not keep, and the lack of ones that it needs.
     pub(crate) fn validate(self, interval: &Interval) -> Checked {
@@ -327,7 +422,23 @@ fn backlight(profile: &Profile) -> Checked {
         within(gap, 50.0, 100.0, "backlight.gap_above_percent")?;
     }
     if let Some(start) = &rules.start_at_full {
-        start.validate("backlight.start_at_full")?;
+        let key = "backlight.start_at_full";
+        start.validate(key)?;
+        ensure(
+            start.max_ms.is_none(),
+            key,
+            "this interval can have no max_ms",
+        )?;
+    }
+    if let Some(volts) = rules.control_max_volts {
+        within(volts, 0.1, MOST_PIN_VOLTS, "backlight.control_max_volts")?;
+    }
+    if let Some(strings) = rules.strings {
+        let key = "backlight.strings";
+        within(strings.count, 1.0, 255.0, key)?;
+        within(strings.typ_ma, 0.001, 100_000.0, key)?;
+        within(strings.max_ma, strings.typ_ma, 100_000.0, key)?;
+        within(strings.typ_volts, 0.1, 1000.0, key)?;
     }
     if let Some(tolerated) = rules.pwm_tolerated_hz {
         let usual = rules.pwm_hz.and_then(|hz| hz.max);
@@ -359,7 +470,7 @@ fn backlight(profile: &Profile) -> Checked {
         within(deep.max_s, 1.0, 86_400.0, "backlight.deep_dimming.max_s")?;
         within(
             deep.rest_ratio,
-            0.0,
+            0.01,
             1000.0,
             "backlight.deep_dimming.rest_ratio",
         )?;
@@ -376,7 +487,12 @@ fn options(profile: &Profile) -> Checked {
             &key,
             "`refresh` names the frame rate; choose another name",
         )?;
-        within(option.pins.len() as f64, 1.0, 7.0, &format!("{key}.pins"))?;
+        within(option.pins.len() as f64, 0.0, 7.0, &format!("{key}.pins"))?;
+        ensure(
+            !option.pins.is_empty() || option.values.len() == 1,
+            &key,
+            "with no pins the setting is fixed, so give it one value",
+        )?;
         for pin in &option.pins {
             ensure(
                 pin.is_option(),
@@ -488,6 +604,10 @@ fn optics(profile: &Profile) -> Checked {
     within(optics.colour_tolerance, 0.0, 1.0, "optics.colour_tolerance")?;
     ordered(optics.contrast, 1.0, 1e9, "optics.contrast")?;
     ordered(optics.luminance, 0.0, 1e6, "optics.luminance")?;
+    let luminance_3d = optics.luminance_3d.unwrap_or_default();
+    ordered(luminance_3d, 0.0, 1e6, "optics.luminance_3d")?;
+    let crosstalk = optics.crosstalk_3d_percent.unwrap_or_default();
+    ordered(crosstalk, 0.0, 100.0, "optics.crosstalk_3d_percent")?;
     for (name, colour) in [
         ("red", optics.red),
         ("green", optics.green),
@@ -515,6 +635,7 @@ fn levels(profile: &Profile) -> Checked {
     for (index, levels) in profile.levels.iter().enumerate() {
         let key = format!("levels.{index}");
         for pin in &levels.signals {
+            is_declared(profile, *pin, &key)?;
             let is_control_pin = !matches!(pin, Signal::Vlcd | Signal::Vbl | Signal::Video);
             ensure(is_control_pin, &key, format!("{pin} is no control pin"))?;
             ensure(given.insert(*pin), &key, format!("{pin} has levels twice"))?;
@@ -554,6 +675,9 @@ fn wiring(profile: &Profile) -> Checked {
         }
     }
     for (index, hazard) in profile.hazards.iter().enumerate() {
+        if let Some(signal) = hazard.signal {
+            is_declared(profile, signal, &format!("hazards.{index}.signal"))?;
+        }
         if let Some(name) = &hazard.connector {
             let known = profile
                 .connectors

@@ -4,10 +4,10 @@ use super::written_timing::WrittenTiming;
 use super::{
     Backlight, Care, Connector, Dimming, ExtraPin, Gap, Hazard, Interval, Link, LinkKind, Optics,
     Order, OtherLimit, PinLevels, PinOption, Profile, Size, Supply, Timing, assumed, validate,
-    waivers,
 };
 use crate::document::{Document, Flaw, at, ensure, flaw};
 use crate::i2c::PartSpec;
+use crate::signal::Declared;
 use crate::{Error, Rail, Result, Signal};
 use serde::Deserialize;
 use std::collections::BTreeMap;
@@ -15,6 +15,8 @@ use std::collections::BTreeMap;
 #[derive(Default, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub(super) struct Written {
+    /// Present only when a program reads a profile through serde. A [`Document`] has checked its own.
+    version: Option<i64>,
     model: String,
     description: String,
     maker: Option<String>,
@@ -28,7 +30,7 @@ pub(super) struct Written {
     link: Option<Link>,
     timing: Option<WrittenTiming>,
     sequence: BTreeMap<Gap, Interval>,
-    pins: BTreeMap<Signal, ExtraPin>,
+    pins: BTreeMap<Declared, ExtraPin>,
     order: Vec<Order>,
     backlight: Backlight,
     options: BTreeMap<String, PinOption>,
@@ -52,12 +54,12 @@ pub(super) fn read(document: &Document) -> Result<Profile> {
     }
     let kind = root.text_in("link", "kind").unwrap_or_default();
     LinkKind::refuse_dsi(kind).map_err(|error| document.locate(at("link.kind")(error)))?;
+    let mut pin_order = Vec::new();
     for name in root.keys_of("pins") {
-        Signal::declare(&name)
-            .map_err(|error| document.locate(at(format!("pins.{name}"))(error)))?;
+        let in_place = |error| document.locate(at(format!("pins.{name}"))(error));
+        pin_order.push(Signal::declare(&name).map_err(in_place)?);
     }
 
-    let optics = root.keys_of("optics");
     let mut partial = document.parse_what_fits::<Written>(root);
     let (mut profile, flaws) = partial
         .value
@@ -68,10 +70,7 @@ pub(super) fn read(document: &Document) -> Result<Profile> {
         .errors
         .extend(flaws.into_iter().map(|flaw| document.locate(flaw)));
     partial.all_errors()?;
-    profile.optics.unstated = Optics::KEYS
-        .into_iter()
-        .filter(|key| !optics.iter().any(|given| given == key))
-        .collect();
+    profile.pin_order = pin_order;
     if let Some(doubt) = profile.doubt_about_ports() {
         log::warn!("{}: {doubt}", document.origin);
     }
@@ -112,8 +111,7 @@ impl Written {
                 Ok(())
             });
         }
-        profile.assumed_waits = assumed::waits(&profile);
-        profile.as_printed = waivers::AsPrinted::of(&profile);
+        profile.assume_waits();
         validate::the_rest(&profile, &mut flaws);
         (profile, flaws.into_list())
     }
@@ -121,6 +119,10 @@ impl Written {
     fn all_but_timing(mut self) -> Profile {
         for option in self.options.values_mut() {
             option.default.make_ascii_lowercase();
+            let values = std::mem::take(&mut option.values).into_iter();
+            option.values = values
+                .map(|(name, bits)| (name.to_lowercase(), bits))
+                .collect();
         }
         if self.backlight.pwm_per_frame == Backlight::UNSTATED {
             self.backlight.pwm_per_frame = assumed::PWM_PER_FRAME;
@@ -143,14 +145,23 @@ impl Written {
             }),
             link: self.link.unwrap_or(Link::of(LinkKind::Unknown)),
             timing: Timing::NONE,
+            as_printed: self
+                .sequence
+                .iter()
+                .map(|(gap, interval)| (*gap, interval.limits()))
+                .collect(),
             sequence: self.sequence,
-            pins: self.pins,
+            pins: self
+                .pins
+                .into_iter()
+                .map(|(Declared(signal), pin)| (signal, pin))
+                .collect(),
             order: self.order,
             backlight: self.backlight,
             options: self
                 .options
                 .into_iter()
-                .map(|(name, option)| (name.replace('_', "-"), option))
+                .map(|(name, option)| (name.to_lowercase().replace('_', "-"), option))
                 .collect(),
             dimming: self.dimming,
             care: self.care,
@@ -162,7 +173,7 @@ impl Written {
             other_limits: self.other_limits,
             parts: self.parts,
             assumed_waits: BTreeMap::new(),
-            as_printed: waivers::AsPrinted::default(),
+            pin_order: Vec::new(),
         }
     }
 }
@@ -171,6 +182,8 @@ impl TryFrom<Written> for Profile {
     type Error = Error;
 
     fn try_from(written: Written) -> Result<Self> {
+        let is_ours = written.version.is_none_or(|version| version == 1);
+        ensure(is_ours, "version", "this release reads format 1")?;
         let (profile, flaws) = written.resolve(Vec::new());
         match flaws.into_iter().next() {
             Some(flaw) => Err(flaw.into()),

@@ -1,9 +1,9 @@
-//! When each stage may go off. Each wait bears the name that its interval has in a profile.
+//! When each stage may go off. The table of rules gives every wait; this adds the steps that are no intervals.
 
 use super::due::{Due, run_step, switch_off};
-use super::{Quality, Recycle, Sequencer, Source, Stage};
-use crate::Time;
+use super::{Holder, Quality, Recycle, Sequencer, Stage};
 use crate::board::Moment;
+use crate::{Level, Time};
 use std::time::Duration;
 
 /// The time that the gate gets to start holding calls. One that it had just passed would start video again.
@@ -11,34 +11,54 @@ const GATE_WARNING: Duration = Duration::from_millis(100);
 
 impl Sequencer {
     pub(super) fn down(&self) -> Vec<Due> {
-        // Nothing else goes while these are on.
-        for stage in [Stage::Light, Stage::Pwm] {
-            if self.is_on(stage) {
-                return Vec::from_iter((!self.wants_light()).then(|| switch_off(stage).at_once()));
-            }
+        let with_light = [Stage::Light, Stage::Pwm].into_iter();
+        let mut dues: Vec<Due> = with_light
+            .filter_map(|stage| self.off_in_turn(stage))
+            .collect();
+        // Nothing else goes while the panel is lit.
+        if self.is_on(Stage::Light) {
+            return dues;
         }
-        let fixed = [
-            self.vbl_off(),
-            self.transmitter_off(),
-            self.video_off(),
-            self.vlcd_off(),
-        ];
-        fixed
-            .into_iter()
-            .flatten()
-            .chain(self.extras_off())
-            .collect()
+        dues.extend(self.off_in_turn(Stage::Vbl));
+        dues.extend(self.transmitter_off());
+        dues.extend(self.video_off());
+        dues.extend(self.vlcd_off());
+        let extras = (0..self.rules.extras.len()).map(Stage::Extra);
+        dues.extend(extras.filter_map(|stage| self.off_in_turn(stage)));
+        dues
     }
 
-    fn vbl_off(&self) -> Option<Due> {
-        let wanted = if self.waits.vbl_is_lamp {
-            self.wants_light()
-        } else {
-            let feeds_a_pin = self.vbl_pin_high && self.is_on(Stage::Options);
-            feeds_a_pin || (self.wants_power() && self.is_on(Stage::Vlcd))
-        };
-        let at = self.since(Stage::Light) + self.waits.dark_to_vbl_off;
-        (self.is_on(Stage::Vbl) && !wanted).then(|| switch_off(Stage::Vbl).at(at))
+    fn off_in_turn(&self, stage: Stage) -> Option<Due> {
+        if !self.is_on(stage) || self.is_wanted(stage) {
+            return None;
+        }
+        Some(switch_off(stage).at(self.turn_to_fall(stage)?))
+    }
+
+    fn is_wanted(&self, stage: Stage) -> bool {
+        match stage {
+            // One that must be off before video ends also goes for a change of mode, and takes the power with it.
+            _ if self.rules.ordered.contains(&stage) => {
+                let blocks_video =
+                    self.rules.down.leads(stage, Stage::Video) && self.is_ending_video();
+                self.wants_power() && !blocks_video
+            }
+            Stage::Vbl if !self.rules.vbl_is_lamp => {
+                let feeds_a_pin = self.vbl_pin_high && self.is_on(Stage::Options);
+                feeds_a_pin || (self.wants_power() && self.is_on(Stage::Vlcd))
+            }
+            Stage::Pwm if self.rules.up.leads(Stage::Light, Stage::Pwm) => {
+                self.wants_light() && self.is_on(Stage::Light)
+            }
+            _ => self.wants_light(),
+        }
+    }
+
+    /// Whether the panel has video that we can end, and mean to.
+    fn is_ending_video(&self) -> bool {
+        let cuts_bad_video = self.is_on(Stage::Transmitter) && self.quality == Quality::Bad;
+        let can_end_video = self.holder.is_driven() || self.rules.board.has_transmitter_enable;
+        self.feed().on && can_end_video && (!self.wants_video() || cuts_bad_video)
     }
 
     /// The transmitter goes off where video would end. With no video left to protect, it goes at once.
@@ -52,20 +72,19 @@ impl Sequencer {
         if self.wants_video() && self.is_on(Stage::Vlcd) && self.quality != Quality::Bad {
             return None;
         }
-        let at = self.video_may_end()?.max(self.turn_to_fall(Stage::Video)?);
-        Some(switch_off(Stage::Transmitter).at(at))
+        Some(switch_off(Stage::Transmitter).at(self.turn_to_fall(Stage::Video)?))
     }
 
     /// Video that has become ours to stop is stopped in order after all.
     fn abandons_video(&self) -> bool {
-        self.recycle == Recycle::AbandoningVideo && !self.source.is_driven()
+        self.recycle == Recycle::AbandoningVideo && !self.holder.is_driven()
     }
 
     fn video_off(&self) -> Option<Due> {
-        let unwanted = match self.source {
-            Source::Ours | Source::Gated => !(self.wants_video() && self.is_on(Stage::Vlcd)),
-            Source::Program => self.video_left_over && !self.wants_power(),
-            Source::Guest => false,
+        let unwanted = match self.holder {
+            Holder::Us | Holder::Gated { .. } => !(self.wants_video() && self.is_on(Stage::Vlcd)),
+            Holder::Program { left_over } => left_over && !self.wants_power(),
+            Holder::Guest { .. } => false,
         };
         if !unwanted || !self.is_on(Stage::Video) || self.is_on(Stage::Transmitter) {
             return None;
@@ -74,7 +93,10 @@ impl Sequencer {
         if self.is_on(Stage::Vlcd) && self.feed().on {
             at = at.max(self.turn_to_fall(Stage::Video)?);
         }
-        if let Some(warned) = self.gate_warned
+        if let Holder::Gated {
+            warned: Some(warned),
+            ..
+        } = self.holder
             && self.is_on(Stage::Vlcd)
         {
             at = at.max(warned + GATE_WARNING);
@@ -82,22 +104,13 @@ impl Sequencer {
         Some(switch_off(Stage::Video).at(at))
     }
 
-    /// Since when the panel has been dark, if it is.
-    pub(super) fn dark_since(&self) -> Option<Time> {
-        let lamp = if self.waits.vbl_is_lamp {
-            Stage::Vbl
-        } else {
-            Stage::Light
-        };
-        let is_dark = !self.is_on(Stage::Light) && !self.is_on(lamp);
-        is_dark.then(|| self.since(Stage::Light).max(self.since(lamp)))
-    }
-
     /// When the panel will have been dark long enough for video to end. Video into an unpowered panel ends at once.
     pub fn video_may_end(&self) -> Option<Time> {
-        let dark = self.dark_since()?;
+        let shines =
+            |stage| stage == Stage::Light || (stage == Stage::Vbl && self.rules.vbl_is_lamp);
+        let dark_enough = self.turn(Stage::Video, Level::Low, shines)?;
         Some(if self.is_on(Stage::Vlcd) {
-            dark + self.waits.dark_to_video_off
+            dark_enough
         } else {
             Time::LONG_AGO
         })
@@ -114,9 +127,9 @@ impl Sequencer {
         if self.abandons_video() || !self.is_on(Stage::Vlcd) {
             return Some(Time::LONG_AGO);
         }
-        match self.source {
+        match self.holder {
             // It will not stop, so wait as long as if it did.
-            Source::Program => self.video_may_end(),
+            Holder::Program { .. } => self.video_may_end(),
             _ => None,
         }
     }
@@ -133,9 +146,7 @@ impl Sequencer {
         if let Some(index) = self.steps_pending(Moment::BeforeVlcdOff) {
             return Some(run_step(index).at(video_end.max(self.vlcd_up()).max(self.step_at)));
         }
-        let at = (video_end + self.waits.video_off_to_vlcd_off)
-            .max(self.step_at)
-            .max(self.turn_to_fall(Stage::Vlcd)?);
+        let at = self.turn_to_fall(Stage::Vlcd)?;
         self.is_on(Stage::Vlcd)
             .then(|| switch_off(Stage::Vlcd).at(at))
     }

@@ -7,23 +7,27 @@
 //! and every wait is counted from those times. So a sequence can be reversed anywhere and takes the shortest legal
 //! way back, independent waits run side by side, and a second process can finish the job from a copy of the times.
 
+mod deadlines;
 mod down;
 mod due;
+mod holder;
 mod input;
-mod order;
 mod steps;
 mod supervise;
+mod turn;
 mod up;
-mod waits;
 
-use crate::board::Moment;
-use crate::profile::MOST_PINS;
+use crate::board::{Moment, Step};
+use crate::rules::Rules;
+pub(crate) use crate::rules::Stage;
+use crate::units::millis;
 use crate::words::words;
-use crate::{Plan, Signal, Time};
+use crate::{Level, Plan, Signal, Time};
+use deadlines::Deadline;
 pub(crate) use due::{Action, Next};
+pub(crate) use holder::Holder;
 use input::Input;
-use std::collections::BTreeMap;
-use waits::Waits;
+use std::{collections::BTreeMap, time::Duration};
 
 words! {
     /// The state that is asked for.
@@ -34,72 +38,6 @@ words! {
         Blank = "blank",
         /// Lit.
         On = "on",
-    }
-}
-
-/// One of the things that the sequencer switches.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Stage {
-    Vlcd,
-    Vbl,
-    Options,
-    Video,
-    /// TX_EN. It stays off where it is not wired.
-    Transmitter,
-    Pwm,
-    Light,
-    /// One of the profile's further supplies and pins, by its place among them.
-    Extra(usize),
-}
-
-impl Stage {
-    const FIXED: [Self; 7] = [
-        Self::Vlcd,
-        Self::Vbl,
-        Self::Options,
-        Self::Video,
-        Self::Transmitter,
-        Self::Pwm,
-        Self::Light,
-    ];
-    pub const COUNT: usize = Self::FIXED.len() + MOST_PINS;
-
-    /// Every stage that any panel may have.
-    pub fn all() -> impl Iterator<Item = Self> {
-        Self::FIXED
-            .into_iter()
-            .chain((0..MOST_PINS).map(Self::Extra))
-    }
-
-    /// Its place in [`Stage::all`].
-    pub fn index(self) -> usize {
-        match self {
-            Self::Vlcd => 0,
-            Self::Vbl => 1,
-            Self::Options => 2,
-            Self::Video => 3,
-            Self::Transmitter => 4,
-            Self::Pwm => 5,
-            Self::Light => 6,
-            Self::Extra(place) => Self::FIXED.len() + place,
-        }
-    }
-
-    /// The stage that moves a pin.
-    pub fn of(signal: Signal, plan: &Plan) -> Self {
-        match signal {
-            Signal::Vlcd => Self::Vlcd,
-            Signal::Vbl => Self::Vbl,
-            Signal::Video => Self::Video,
-            Signal::TxEn => Self::Transmitter,
-            Signal::BlOn => Self::Light,
-            _ => plan
-                .profile()
-                .pins
-                .keys()
-                .position(|pin| *pin == signal)
-                .map_or(Self::Options, Self::Extra),
-        }
     }
 }
 
@@ -143,29 +81,6 @@ struct Polling {
     since: Time,
 }
 
-/// Who can start and stop video at present.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Source {
-    Ours,
-    /// We do, for a program that has borrowed the display and asks through the gate.
-    Gated,
-    /// A program that has borrowed the display, and will give it back.
-    Guest,
-    /// A program that keeps it.
-    Program,
-}
-
-impl Source {
-    /// Whether the sequencer makes the edges of video.
-    pub fn is_driven(self) -> bool {
-        matches!(self, Self::Ours | Self::Gated)
-    }
-
-    pub fn is_lent(self) -> bool {
-        matches!(self, Self::Gated | Self::Guest)
-    }
-}
-
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Quality {
     Unmeasured,
@@ -175,24 +90,22 @@ pub(crate) enum Quality {
 
 #[derive(Debug)]
 pub(crate) struct Sequencer {
-    waits: Waits,
+    rules: Rules,
+    steps: Vec<Step>,
+    debounce: Duration,
     held: [Held; Stage::COUNT],
     pub target: Target,
-    pub source: Source,
+    pub holder: Holder,
     pub quality: Quality,
     inputs: BTreeMap<Signal, Input>,
-    /// The program behind the gate has switched the display off, or has yet to switch it on.
-    pub display_off: bool,
     /// The machine is going to sleep. The target stands, for when it wakes.
     pub suspended: bool,
-    /// Where other programs own video: what runs was left by one of `run`, and is ours to stop.
-    pub video_left_over: bool,
-    /// Since when the gate has known that its program's video is to be stopped.
-    gate_warned: Option<Time>,
     /// The mode or an option has changed since the pins were set.
     pub stale: bool,
-    /// Whether a pin that VBL's board receives is high.
-    pub vbl_pin_high: bool,
+    /// Whether a pin that VBL's board receives may be high.
+    vbl_pin_high: bool,
+    /// The deadlines of this power-up that have not been met yet.
+    open_deadlines: Vec<Deadline>,
     pub hold: Hold,
     recycle: Recycle,
     /// Outputs that would not switch off. They are tried again before the next power-up.
@@ -207,25 +120,25 @@ pub(crate) struct Sequencer {
 
 impl Sequencer {
     /// Everything is off, and VLCD has been since `off_since`.
-    pub fn new(plan: &Plan, source: Source, off_since: Time) -> Self {
+    pub fn new(plan: &Plan, off_since: Time) -> Self {
         let mut held = [Held {
             on: false,
             since: Time::LONG_AGO,
         }; Stage::COUNT];
         held[Stage::Vlcd.index()].since = off_since;
         Self {
-            waits: Waits::of(plan),
+            rules: plan.rules.clone(),
+            steps: plan.steps.clone(),
+            debounce: millis(plan.file.gpio.debounce_ms),
             held,
             target: Target::Off,
-            source,
+            holder: Holder::of(plan.video_owner()),
             quality: Quality::Unmeasured,
             inputs: BTreeMap::new(),
-            display_off: false,
             suspended: false,
-            video_left_over: false,
-            gate_warned: None,
             stale: false,
             vbl_pin_high: false,
+            open_deadlines: Vec::new(),
             hold: Hold::Until(Time::LONG_AGO),
             recycle: Recycle::No,
             stuck: Vec::new(),
@@ -251,7 +164,7 @@ impl Sequencer {
     /// Video as it is sent to the panel: the host's, through the transmitter where that has an enable.
     pub fn feed(&self) -> Held {
         let (video, transmitter) = (self.held(Stage::Video), self.held(Stage::Transmitter));
-        if !self.waits.has_transmitter_enable {
+        if !self.rules.board.has_transmitter_enable {
             return video;
         }
         match (video.on, transmitter.on) {
@@ -270,7 +183,7 @@ impl Sequencer {
 
     /// When the last start or end of video has surely come through the converter.
     fn feed_settled(&self) -> Time {
-        self.feed().since + self.waits.latency
+        self.feed().since + millis(self.rules.board.latency_ms)
     }
 
     /// Takes over outputs in a state that someone else left them in. Whatever is on goes off in order first.
@@ -278,14 +191,21 @@ impl Sequencer {
         self.held[stage.index()] = held;
         if held.on {
             self.abort();
+            // Nothing is known of the option pins' levels, so VBL must outlast them.
+            self.vbl_pin_high = true;
         }
         if stage == Stage::Vlcd {
+            self.open_deadlines.clear();
             self.steps_due.clear();
             if held.on {
-                self.steps_due
-                    .extend(self.waits.steps_of(Moment::BeforeVlcdOff));
+                self.steps_due = self.steps_of(Moment::BeforeVlcdOff);
             }
         }
+    }
+
+    /// The option pins are about to be set, and one that VBL's board receives will be high, or none will.
+    pub fn expect_pin_on_vbl(&mut self, high: bool) {
+        self.vbl_pin_high = high;
     }
 
     /// Asks for a state, and for another try at any output that would not switch off.
@@ -302,13 +222,13 @@ impl Sequencer {
 
     /// Whether nothing that we can switch is on.
     pub fn is_off(&self) -> bool {
-        let ours = |stage: &Stage| *stage != Stage::Video || self.source.is_driven();
+        let ours = |stage: &Stage| *stage != Stage::Video || self.holder.is_driven();
         !Stage::all().filter(ours).any(|stage| self.is_on(stage))
     }
 
     /// Whether the sequence is on its way up, or has arrived.
     pub fn wants_power(&self) -> bool {
-        let unwanted = self.source == Source::Gated && self.display_off;
+        let unwanted = self.holder.has_display_off();
         self.target != Target::Off && self.recycle == Recycle::No && !self.suspended && !unwanted
     }
 
@@ -316,7 +236,7 @@ impl Sequencer {
     pub fn awaits_video_end(&self) -> bool {
         self.recycle == Recycle::InOrder
             && self.is_on(Stage::Video)
-            && !self.waits.has_transmitter_enable
+            && !self.rules.board.has_transmitter_enable
     }
 
     pub fn wants_video(&self) -> bool {
@@ -332,10 +252,10 @@ impl Sequencer {
 
     /// Whether it is waiting for another program to start video that is in spec.
     pub fn lacks_video(&self) -> bool {
-        match self.source {
-            Source::Ours => false,
-            Source::Gated => self.display_off,
-            Source::Guest | Source::Program => {
+        match self.holder {
+            Holder::Us => false,
+            Holder::Gated { wants_video, .. } => !wants_video,
+            Holder::Guest { .. } | Holder::Program { .. } => {
                 !self.is_on(Stage::Video) || self.quality == Quality::Bad
             }
         }
@@ -344,14 +264,14 @@ impl Sequencer {
     /// Whether it has done all that it can do before another program starts video.
     pub fn awaits_video(&self) -> bool {
         let powered = self.wants_video() && self.is_on(Stage::Options);
-        self.lacks_video() && (powered || self.waits.needs_video || self.source == Source::Gated)
+        self.lacks_video() && (powered || self.rules.needs_video || self.holder.is_gated())
     }
 
     /// Whether power and valid video stand as the setting asks.
     pub fn is_ready(&self) -> bool {
         self.wants_video()
             && self.valid_since().is_some()
-            && self.waits.extras().all(|pin| self.is_on(pin))
+            && self.rules.ordered.iter().all(|stage| self.is_on(*stage))
             && self.steps_pending(Moment::AfterVideo).is_none()
     }
 
@@ -371,14 +291,16 @@ impl Sequencer {
                 }
             }
         }
-        let ends_gated_video =
-            self.source == Source::Gated && self.is_on(Stage::Video) && !self.wants_video();
-        self.gate_warned = ends_gated_video.then(|| self.gate_warned.unwrap_or(now));
+        let ends_video = self.is_on(Stage::Video) && !self.wants_video();
+        self.holder.warn_gate(ends_video, now);
+        self.close_met_deadlines();
+        let mut steps = self.finishing(now);
+        if steps.is_empty() {
+            steps = self.down();
+            steps.extend(self.up());
+        }
         let mut earliest = None;
-        for due in [self.alarms(), self.down(), self.up()]
-            .into_iter()
-            .flatten()
-        {
+        for due in self.alarms().into_iter().chain(steps) {
             if due.at <= now {
                 return due.next;
             }
@@ -392,29 +314,35 @@ impl Sequencer {
         let was_on = self.is_on(stage);
         self.held[stage.index()] = Held { on, since: at };
         self.stuck.retain(|stuck| *stuck != stage);
-        self.video_left_over &= self.is_on(Stage::Video);
+        if !self.is_on(Stage::Video) {
+            self.holder.forget_left_over();
+        }
+        if was_on && !on && self.rules.ordered.contains(&stage) {
+            // The way back up starts from the beginning.
+            self.abort();
+            self.open_deadlines.clear();
+        }
         match (stage, on) {
             (Stage::Vlcd, true) => {
                 for input in self.inputs.values_mut() {
                     input.forget_glitches();
                 }
-                self.steps_due = (0..self.waits.steps.len()).collect();
+                self.steps_due = (0..self.steps.len()).collect();
+                self.open_deadlines = Deadline::all_of(&self.rules);
                 self.step_at = Time::LONG_AGO;
                 self.polling = None;
             }
             (Stage::Vlcd, false) => self.steps_due.clear(),
             (Stage::Options, true) => self.stale = false,
-            // The way back up starts from the beginning.
-            (Stage::Extra(_), false) if was_on => self.abort(),
             (Stage::Video, true) => {
                 self.quality = Quality::Unmeasured;
                 self.replay_after_video();
             }
             // A part on VBL has forgotten what it was told.
-            (Stage::Vbl, true) if !self.waits.vbl_is_lamp => self.replay_after_video(),
+            (Stage::Vbl, true) if !self.rules.vbl_is_lamp => self.replay_after_video(),
             (Stage::Transmitter, true) => self.replay_after_video(),
             (Stage::Video | Stage::Transmitter, false) if was_on => self.video_lost(),
-            // With the enable stuck, these are what make it dark.
+            // BL_ON would not go low, so the light ends only when PWM or VBL does. Count the wait after dark from then.
             (Stage::Pwm | Stage::Vbl, false) if self.stuck.contains(&Stage::Light) => {
                 self.held[Stage::Light.index()].since = at;
             }
@@ -426,6 +354,7 @@ impl Sequencer {
     /// turn; one that should have gone off must not hold up the rest.
     pub fn failed(&mut self, stage: Stage, on: bool, at: Time) {
         self.switched(stage, on, at);
+        self.give_up_deadlines_after(stage);
         if !on {
             self.stuck.push(stage);
         }
@@ -433,15 +362,21 @@ impl Sequencer {
 
     /// Video has ended or left the spec. A panel that may not stand powered without it goes off.
     pub fn video_lost(&mut self) {
-        if self.waits.needs_video && self.is_on(Stage::Vlcd) {
-            self.recycle = if self.source.is_driven() {
+        if self.rules.needs_video && self.is_on(Stage::Vlcd) {
+            self.recycle = if self.holder.is_driven() {
                 Recycle::InOrder
             } else {
                 Recycle::AbandoningVideo
             };
-        } else if self.has_extra_inside_video() {
+        } else if self.has_stage_inside_video() {
             self.abort();
         }
+    }
+
+    /// Whether an ordered stage is on that may come on only after video.
+    fn has_stage_inside_video(&self) -> bool {
+        let mut ordered = self.rules.ordered.iter();
+        ordered.any(|stage| self.rules.up.leads(Stage::Video, *stage) && self.is_on(*stage))
     }
 
     /// Powers down in order, before any further power-up.
@@ -452,11 +387,7 @@ impl Sequencer {
     }
 
     fn vlcd_up(&self) -> Time {
-        self.since(Stage::Vlcd) + self.waits.vlcd_rise
-    }
-
-    fn vbl_up(&self) -> Time {
-        self.since(Stage::Vbl) + self.waits.vbl_rise
+        self.settled(Stage::Vlcd, Level::High)
     }
 
     /// Whether an input is healthy. One that is not wired is taken to be.

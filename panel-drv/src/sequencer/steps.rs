@@ -12,10 +12,10 @@ impl Sequencer {
     /// A register step ran. `met` is false for a poll that has not yet found its value.
     pub fn stepped(&mut self, index: usize, met: bool, at: Time) -> Option<Fault> {
         // A part that has been shut down is started again only by a whole power-up.
-        if self.waits.steps[index].when == Moment::BeforeVlcdOff {
+        if self.steps[index].when == Moment::BeforeVlcdOff {
             self.abort();
         }
-        let step = &self.waits.steps[index];
+        let step = &self.steps[index];
         let began = self
             .polling
             .filter(|polling| polling.step == index)
@@ -45,12 +45,18 @@ impl Sequencer {
         self.steps_due
             .iter()
             .copied()
-            .find(|index| self.waits.steps[*index].when == moment)
+            .find(|index| self.steps[*index].when == moment)
+    }
+
+    pub(super) fn steps_of(&self, moment: Moment) -> Vec<usize> {
+        let all = 0..self.steps.len();
+        all.filter(|index| self.steps[*index].when == moment)
+            .collect()
     }
 
     pub(super) fn replay_after_video(&mut self) {
-        self.steps_due
-            .extend(self.waits.steps_of(Moment::AfterVideo));
+        let steps = self.steps_of(Moment::AfterVideo);
+        self.steps_due.extend(steps);
         self.steps_due.sort_unstable();
         self.steps_due.dedup();
         self.polling = None;

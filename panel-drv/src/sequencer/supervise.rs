@@ -1,8 +1,11 @@
-//! When an input or a deadline becomes a fault.
+//! When an input becomes a fault.
 
 use super::due::Due;
 use super::input::Input;
 use super::{Held, Sequencer, Stage};
+use crate::profile::Gap;
+use crate::rules::{Edge, Rule};
+use crate::units::millis;
 use crate::{Cause, Fault, Signal, Time};
 use std::time::Duration;
 
@@ -27,10 +30,7 @@ impl Sequencer {
         let inputs = inputs
             .into_iter()
             .filter_map(|signal| self.bad_input(signal));
-        inputs
-            .chain(self.late_video())
-            .chain(self.late_extras())
-            .collect()
+        inputs.chain(self.late_stages()).collect()
     }
 
     /// Whether every input is healthy.
@@ -41,7 +41,15 @@ impl Sequencer {
     /// Takes an input's level, and says whether it is new.
     pub fn sense(&mut self, signal: Signal, healthy: bool, at: Time) -> bool {
         let counts = self.healthy_from(signal).is_some_and(|from| from <= at);
-        let calm = CALM + self.waits.video_to_light.max(self.waits.settled_to_light);
+        let waits = [Gap::VideoToLight, Gap::SettledToLight].map(|gap| self.rules.of_gap(gap));
+        let calm = CALM
+            + millis(
+                waits
+                    .into_iter()
+                    .flatten()
+                    .map(Rule::least_ms)
+                    .fold(0.0, f64::max),
+            );
         match self.inputs.get_mut(&signal) {
             Some(input) if input.health().on == healthy => return false,
             Some(input) if healthy => input.recovers(at),
@@ -62,20 +70,18 @@ impl Sequencer {
     }
 
     fn link_start(&self, signal: Signal) -> Option<Handshake> {
-        match signal {
-            // The receiver cannot answer before its other supplies are up.
-            Signal::Htpdn => Some(Handshake {
-                start: self.vlcd_up().max(self.turn_to_rise(Stage::Video)?),
-                timeout: self.waits.vlcd_to_htpdn,
-            }),
-            Signal::Lockn if self.feed().on && !self.lacks_video() && !self.stale => {
-                Some(Handshake {
-                    start: self.feed_settled().max(self.vlcd_up()),
-                    timeout: self.waits.video_to_lock,
-                })
-            }
-            _ => None,
+        let mut rules = self.rules.intervals.iter();
+        let rule = rules.find(|rule| rule.to == Edge::Answers(signal))?;
+        let mut start = self.vlcd_up();
+        for edge in rule.from.parts() {
+            start = start.max(match edge {
+                Edge::On(supply) => self.risen(self.rules.stage(*supply))?,
+                _ if self.feed().on && !self.lacks_video() && !self.stale => self.feed_settled(),
+                _ => return None,
+            });
         }
+        let timeout = millis(rule.figure.used().max?);
+        Some(Handshake { start, timeout })
     }
 
     /// From when an input must be healthy, if it must. An LED driver that is not enabled says nothing of its lamps,
@@ -98,7 +104,7 @@ impl Sequencer {
             .get(&signal)
             .filter(|input| !input.health().on)?;
         let (bad_since, from) = (input.health().since, self.healthy_from(signal)?);
-        let patience = input.patience(self.waits.debounce);
+        let patience = input.patience(self.debounce);
         let how = if input.chatters() {
             "keeps going high"
         } else {
@@ -135,25 +141,5 @@ impl Sequencer {
             ),
         };
         Some(Due::fault((bad_since + patience).max(from), fault))
-    }
-
-    fn late_video(&self) -> Option<Due> {
-        let (allowed, video) = (self.waits.video_deadline?, self.feed());
-        let deadline = self.since(Stage::Vlcd) + allowed;
-        let came_in_time = video.on && video.since <= deadline;
-        if came_in_time || !self.is_supervised() || !self.source.is_driven() {
-            return None;
-        }
-        let mut message = format!("video must start within {allowed:?} of VLCD's enable");
-        if video.on {
-            message += &format!(
-                " but took {:.1} ms",
-                video.since.ms_after(self.since(Stage::Vlcd))
-            );
-        }
-        Some(Due::fault(
-            deadline,
-            Fault::new(Cause::MissedDeadline, message),
-        ))
     }
 }

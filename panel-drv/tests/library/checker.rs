@@ -385,39 +385,44 @@ fn a_board_file_can_waive_a_figure_but_not_hide_it() {
     let line =
         "LED T2 (VBL up to light) is >= 500 ms in the datasheet, and >= 0 ms in the board file";
     assert_eq!(loose.profile().waivers(), [line]);
-
-    let fast = "[backlight]\npwm_per_frame = 2\n";
-    assert_eq!(plan(fast).waivers(), [""; 0]);
-    let dimmed = plan(&format!("{fast}[spi]\ndevice = \"spi0.0\""));
-    assert_says(
-        &dimmed.waivers()[0],
-        &["1 x the frame rate in the datasheet, and 2 x"],
+    let events = events("lc420euf", LC420);
+    let rows = Checker::judge(
+        loose.profile(),
+        Setup::new(loose.profile().signals()),
+        &events,
     );
-    let mut events = events("lc420euf", &LC420.replace("PWM=50", "PWM=50@240"));
+    assert_eq!(with(Verdict::Waived, &rows), ["vbl_to_light"]);
+}
+
+/// The driver runs at the frame rate under local dimming whatever the board file says, so nothing is waived.
+#[test]
+fn local_dimming_keeps_its_own_pwm_rate() {
+    let fast = plan(
+        "lc420euf",
+        "",
+        "[backlight]\npwm_per_frame = 2\n[spi]\ndevice = \"spi0.0\"",
+    );
+    assert_eq!(fast.waivers(), [""; 0]);
     let packet = Packet {
         bits: 8,
         words: vec![0xAA, 1, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 0xA0],
         timing: None,
     };
-    events.push(Event {
-        at: Time::from_nanos(600_000_000),
-        change: Change::Packet(packet),
-    });
-    events.sort_by_key(|event| event.at);
-    let judged = |plan: &Plan| {
-        Checker::judge(
-            plan.profile(),
-            Setup::new(plan.profile().signals()),
+    for (pwm, expected) in [("PWM=50@120", Verdict::Pass), ("PWM=50@240", Verdict::Fail)] {
+        let mut events = events("lc420euf", &LC420.replace("PWM=50", pwm));
+        events.push(Event {
+            at: Time::from_nanos(600_000_000),
+            change: Change::Packet(packet.clone()),
+        });
+        events.sort_by_key(|event| event.at);
+        let rows = Checker::judge(
+            fast.profile(),
+            Setup::new(fast.profile().signals()),
             &events,
-        )
-    };
-    assert_eq!(
-        with(Verdict::Waived, &judged(&dimmed)),
-        ["dimming_pwm_frequency"]
-    );
-    assert_eq!(
-        with(Verdict::Fail, &judged(&loose)),
-        ["dimming_pwm_frequency"]
-    );
-    assert_eq!(with(Verdict::Waived, &judged(&loose)), ["vbl_to_light"]);
+        );
+        assert!(
+            with(expected, &rows).contains(&"dimming_pwm_frequency"),
+            "{pwm}"
+        );
+    }
 }

@@ -178,6 +178,17 @@ impl Rig {
 
     #[track_caller]
     pub fn assert_clean(&mut self) {
+        // Shown only for a failure.
+        let first = self
+            .rows()
+            .iter()
+            .flat_map(|row| &row.violations)
+            .map(|it| it.at)
+            .min();
+        let before = self.events().iter().filter(|event| Some(event.at) <= first);
+        for event in before.collect::<Vec<_>>().iter().rev().take(40).rev() {
+            println!("{event:?}");
+        }
         assert_eq!(self.broken(), [""; 0]);
         assert_eq!(self.sim.complaints(), [""; 0]);
     }

@@ -1,12 +1,12 @@
 //! Random requests, faults and interruptions in virtual time break no rule.
 
 use crate::common::*;
+use crate::made_up;
 use panel_drv::gate::{Call, Verdict};
 use panel_drv::sim::Failure;
-use panel_drv::{Duty, Mode, Plan, Profile, Signal, State, Target};
+use panel_drv::{Duty, Mode, Plan, Signal, State, Target};
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
-use proptest::test_runner::RngSeed;
 use std::time::Duration;
 
 #[derive(Debug, Clone)]
@@ -245,51 +245,6 @@ registers = {{ level.index = 1, limit.index = 2, run = {{ index = 3, fields.on.b
     plan("lc420euf", &signals, &parts)
 }
 
-/// A profile with up to five further pins, in any order against each other and against video, with some of its waits
-/// left out. Some are refused, for a deadline that cannot be met.
-fn profiles() -> impl Strategy<Value = String> {
-    let chain = || Just(vec!["AVDD", "VGL", "VGH", "RESET", "STBYB", "VIDEO"]).prop_shuffle();
-    let link = (
-        prop::option::weighted(0.8, 0..60_u32),
-        prop::option::weighted(0.15, 30..200_u32),
-    );
-    let links = || prop::collection::vec(link.clone(), 7);
-    let waits = prop::collection::vec(prop::option::of(0..400_u32), 5);
-    let kinds = (
-        select(&["lvds", "parallel", "edp", "v-by-one"][..]),
-        select(&["external", "led-driver"][..]),
-    );
-    (1..=5_usize, [chain(), chain()], [links(), links()], waits, kinds).prop_map(|(count, chains, links, waits, (link, light))| {
-        let mut text = format!(
-            "version = 1\nmodel = \"RANDOM\"\nsize.pixels = [800, 480]\nlink = {{ kind = \"{link}\", ports = 1 }}\n\
-             timing = {{ clock_mhz = [28, 30, 32], h_total = 1000, v_total = 500 }}\nbacklight.kind = \"{light}\"\n\
-             max_surface_celsius = 70\n\
-             options.scan = {{ pins = [\"OPT0\"], values = {{ left = 0, right = 1 }}, default = \"left\" }}\n"
-        );
-        let gaps = ["vlcd_to_video", "video_to_light", "dark_to_video_off", "video_off_to_vlcd_off", "off_time"];
-        for (gap, wait) in gaps.iter().zip(waits) {
-            text.extend(wait.map(|ms| format!("sequence.{gap}.min_ms = {ms}\n")));
-        }
-        let pins = &["AVDD", "RESET", "VGL", "STBYB", "VGH"][..count];
-        for pin in pins {
-            let kind = if pin.contains('V') { "supply" } else { "logic" };
-            text += &format!("pins.{pin}.kind = \"{kind}\"\n");
-        }
-        let ways = [("on", "VLCD", "LIGHT"), ("off", "LIGHT", "VLCD")];
-        for (((way, first, last), mut chain), links) in ways.into_iter().zip(chains).zip(links) {
-            chain.retain(|name| pins.contains(name) || *name == "VIDEO");
-            let chain = [vec![first], chain, vec![last]].concat();
-            for (pair, (least, spare)) in chain.windows(2).zip(links) {
-                let Some(least) = least.filter(|_| pair.iter().any(|name| pins.contains(name))) else { continue };
-                text += &format!("[[order]]\nfrom = \"{} {way}\"\nto = \"{} {way}\"\nmin_ms = {least}\n", pair[0], pair[1]);
-                let can_have_deadline = !pair.contains(&"VIDEO") && !pair.contains(&"LIGHT");
-                text.extend(spare.filter(|_| can_have_deadline).map(|spare| format!("max_ms = {}\n", least + spare)));
-            }
-        }
-        text
-    })
-}
-
 /// Whatever the operations, the panel can still light and still go off, and no rule has been broken.
 fn survives(plan: Plan, operations: Vec<(Operation, u64)>) {
     let mut world = World {
@@ -310,25 +265,20 @@ fn survives(plan: Plan, operations: Vec<(Operation, u64)>) {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 60, max_shrink_iters: 0, rng_seed: RngSeed::Fixed(2026), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(made_up::config(60))]
 
     #[test]
-    fn random_profiles_break_no_rule(text in profiles(), has_tx_en: bool, operations in operations(&FAILURES)) {
-        let folder = tempfile::tempdir().unwrap();
-        let path = folder.path().join("random.toml").display().to_string();
-        std::fs::write(&path, &text).unwrap();
-        if let Err(refusal) = Profile::find(&path) {
-            assert_says(refusal, &["cannot be met"]);
-            return Err(TestCaseError::reject("a deadline that cannot be met"));
-        }
-        let tx_en = if has_tx_en { "TX_EN = { gpio = \"TX\" }" } else { "" };
-        survives(plan(&path, tx_en, "[power]\nvlcd_rise_ms = 3\n[video]\nlatency_ms = 7"), operations);
+    fn random_profiles_break_no_rule(made in made_up::profiles(), percent in 0.0..=100.0, operations in operations(&FAILURES)) {
+        let Some(plan) = made.plan() else {
+            return Err(TestCaseError::reject("it cannot be kept"));
+        };
+        survives(plan, [vec![(Operation::Fade(percent, 0), 0)], operations].concat());
     }
 }
 
 proptest! {
     // 500 runs of 200 operations.
-    #![proptest_config(ProptestConfig { cases: 500, rng_seed: RngSeed::Fixed(2026), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(made_up::config(500))]
 
     #[test]
     fn a_hundred_thousand_operations_break_no_rule(plan in 0..9_usize, operations in operations(&FAILURES)) {
