@@ -9,6 +9,7 @@ mod cmd;
 mod design;
 mod drive;
 mod images;
+mod inputs;
 mod judge;
 mod logging;
 mod output;

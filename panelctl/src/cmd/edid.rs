@@ -37,7 +37,7 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
         &modes,
         args.link_bits.unwrap_or(plan.setting().depth),
     )?;
-    backup::refuse_input(&args.output, &[&args.panel])?;
+    crate::inputs::refuse_input(&args.output, &[&args.panel])?;
     backup::replace(&args.output, &bytes)?;
     let (file, name) = (
         args.output.display(),

@@ -107,7 +107,7 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
     let Some(file) = file else {
         return output::either(global.json, &value, || text.clone());
     };
-    backup::refuse_input(file, &[&args.source.display().to_string()])?;
+    crate::inputs::refuse_input(file, &[&args.source.display().to_string()])?;
     backup::replace(file, text.as_bytes())?;
     output::either(global.json, &value, || {
         let mut lines = vec![format!(

@@ -155,7 +155,7 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
             || text.clone(),
         );
     };
-    backup::refuse_input(&path, &[&args.panel])?;
+    crate::inputs::refuse_input(&path, &[&args.panel])?;
     if path.exists() && !args.force {
         return Err(Error::invalid(format!(
             "{} is already there; give --force to replace it, or -o for another place",

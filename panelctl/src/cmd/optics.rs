@@ -30,9 +30,12 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
             sheet.clone()
         });
     };
-    let mut report = args
-        .judging
-        .begin("optics", profile, std::slice::from_ref(path))?;
+    let mut report = args.judging.begin(
+        "optics",
+        profile,
+        &[args.panel.as_ref()],
+        std::slice::from_ref(path),
+    )?;
     let bytes = text::read_bytes(path, text::MAX_BYTES)?;
     // A spreadsheet's own code page differs from UTF-8 only in signs such as the ² of a unit, which is Latin-1's.
     let sheet = text::decode(&bytes).or_else(|_| {

@@ -38,7 +38,7 @@ fn write_all(
     files: &[(String, String)],
 ) -> Result<ExitCode> {
     for (name, _) in files {
-        backup::refuse_input(
+        crate::inputs::refuse_input(
             &folder.join(name),
             &[&args.panel, args.board.as_ref().unwrap_or(&args.panel)],
         )?;

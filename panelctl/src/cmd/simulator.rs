@@ -59,6 +59,7 @@ pub fn view(client: &mut Client) -> Result<Frame> {
 }
 
 pub fn snapshot(global: &Global, args: &SnapshotArgs) -> Result<ExitCode> {
+    crate::inputs::refuse_input(&args.file, global.sim.as_slice())?;
     images::save(&view(&mut simulated(global, None)?)?, &args.file)?;
     output::either(
         global.json,

@@ -4,7 +4,8 @@ use crate::args::Global;
 use crate::judge::capture::{self, Mapping, Options};
 use crate::judge::report::Judging;
 use panel_drv::{Error, Plan, Result};
-use std::{path::PathBuf, process::ExitCode};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -34,9 +35,11 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
             )));
         }
     }
+    let mut named = vec![Path::new(&args.panel)];
+    named.extend(global.config.as_deref());
     let mut report = args
         .judging
-        .begin("verify", plan.profile(), &args.capture)?;
+        .begin("verify", plan.profile(), &named, &args.capture)?;
     let judged = capture::judge(
         &args.capture,
         &Options {

@@ -1,34 +1,11 @@
 //! Writes files without destroying what a user has there.
 
 use crate::output::{self, cannot};
-use panel_drv::{Error, Result};
+use panel_drv::Result;
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
-
-/// Refuses an output that is one of the command's inputs, under any name. An input that is no file is a built-in name.
-pub fn refuse_input(output: &Path, inputs: &[&str]) -> Result<()> {
-    let identity = |path: &Path| {
-        fs::metadata(path)
-            .ok()
-            .filter(|it| it.is_file())
-            .map(|it| (it.dev(), it.ino()))
-    };
-    let Some(target) = identity(output) else {
-        return Ok(());
-    };
-    match inputs
-        .iter()
-        .find(|input| identity(Path::new(input)) == Some(target))
-    {
-        Some(input) => Err(Error::invalid(format!(
-            "writing {} would overwrite {input}, which this command reads; choose another place for the output",
-            output.display()
-        ))),
-        None => Ok(()),
-    }
-}
 
 /// The first of `NAME.bak`, `NAME.bak2` and so on that is free.
 pub fn free_name(path: &Path) -> PathBuf {

@@ -190,3 +190,14 @@ fn without_nulls(mut value: serde_json::Value) -> serde_json::Value {
     }
     value
 }
+
+#[test]
+fn bringup_ends_on_lamps_that_have_no_duty_near_full() {
+    let shell = Shell::new("--sim own.toml --sim-speed 50");
+    let profile = "version = 1\nmodel = \"OWN\"\nsize.pixels = [800, 480]\nlink.kind = \"lvds\"\n\
+        timing = { clock_mhz = 30, h_total = 1000, v_total = 500 }\n\
+        backlight = { kind = \"eefl\", gap_above_percent = 60, start_at_full.min_ms = 100 }";
+    shell.write("own.toml", profile);
+    let report = shell.json("bringup --dwell 1ms", 0);
+    assert_eq!(rule(&report, "start_at_full")["verdict"], "pass");
+}

@@ -157,3 +157,24 @@ fn sheets_as_people_save_them() {
         shell.expect("optics lc420euf sheet", 2, &[cause]);
     }
 }
+
+#[test]
+fn a_dead_grey_fails_gamma_though_the_others_lie_on_the_curve() {
+    let shell = Shell::new("");
+    for (dead, verdict) in [
+        (0..0, "pass"),
+        (1..200, "fail"),
+        (120..130, "fail"),
+        (30..32, "fail"),
+    ] {
+        let mut sheet = String::from("pattern,point,luminance (cd/m2)\nblack,1,0.3\n");
+        for level in (15..=255).step_by(16) {
+            let light = 350.0 * (f64::from(level) / 255.0).powf(2.2);
+            let light = if dead.contains(&level) { 0.0 } else { light };
+            sheet += &format!("grey:{level},1,{:.2}\n", 0.3 + light);
+        }
+        shell.write("greys.csv", sheet);
+        let report = shell.json("optics lc320wxe greys.csv", (verdict == "fail").into());
+        assert_eq!(rule(&report, "gamma")["verdict"], verdict, "{dead:?}");
+    }
+}

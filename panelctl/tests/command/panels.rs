@@ -157,7 +157,7 @@ fn further_pins_reach_the_diagram_the_wiring_page_and_verify() {
 
     shell.write(
         "early.csv",
-        "time,VGL,D1\n0,0,0\n0.1,1,0\n0.1101,1,1\n0.2,1,1\n",
+        "time,VGL,D1\n0,0,0\n0.1,1,0\n0.1051,1,1\n0.2,1,1\n",
     );
     shell.expect(
         "verify own.toml early.csv --map VGH=D1",

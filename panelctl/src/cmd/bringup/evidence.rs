@@ -40,11 +40,12 @@ impl Stopwatch {
 impl Evidence {
     pub fn new(plan: &Plan, vcd: &Path) -> Self {
         let setup = Setup::of(plan);
+        let checker = Checker::new(plan.profile(), setup.clone());
         Self {
             vcd: VcdWriter::new(vcd, plan, &setup.signals),
             light: setup.light,
-            timeline: Timeline::new(&setup),
-            checker: Checker::new(plan.profile(), setup),
+            timeline: Timeline::new(&setup, &checker),
+            checker,
             pictures: Vec::new(),
             lit: false,
             origin: None,

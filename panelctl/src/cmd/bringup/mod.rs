@@ -9,6 +9,7 @@ use crate::drive::instance::Instance;
 use crate::drive::protocol::Request;
 use crate::drive::service::{Reach, Service};
 use crate::drive::threads::{block, ending_signals, on_signals};
+use crate::inputs::refuse_input;
 use crate::judge::report::Outputs;
 use crate::{images, output};
 use evidence::Evidence;
@@ -44,11 +45,21 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
     }
     let instance = Instance::of(global)?;
     let plan = instance.plan()?;
+    let file = instance.file();
+    let inputs = Vec::from_iter(file.as_deref());
     let mut report = args
         .outputs
-        .begin("bringup", plan.profile(), Some(&args.out))?;
+        .begin("bringup", plan.profile(), Some(&args.out), &inputs)?;
+    let trace = args.out.join("trace.vcd");
+    refuse_input(&trace, &inputs)?;
+    // The pictures' names depend on what is shown, and a board file's own picture may be one of an earlier run.
+    for entry in std::fs::read_dir(&args.out).into_iter().flatten().flatten() {
+        if script::could_be_a_picture(&entry.file_name().to_string_lossy()) {
+            refuse_input(&entry.path(), &inputs)?;
+        }
+    }
     let script = Script {
-        evidence: Evidence::new(&plan, &args.out.join("trace.vcd")),
+        evidence: Evidence::new(&plan, &trace),
         plan: plan.clone(),
         cycles: args.cycles,
         dwell: args.dwell,

@@ -22,6 +22,11 @@ const PATTERNS: [Pattern; 9] = [
     Pattern::Solid([true; 3]),
 ];
 
+/// Whether a file's name is of the form that the pictures of a run get, such as `01-testcard.png`.
+pub fn could_be_a_picture(name: &str) -> bool {
+    matches!(name.as_bytes(), [b'0'..=b'9', b'0'..=b'9', b'-', ..]) && name.ends_with(".png")
+}
+
 pub struct Script {
     pub plan: Plan,
     pub cycles: u32,
@@ -260,12 +265,17 @@ impl Run {
                 .unwrap_or(1.0),
         );
         log::info!("brightness 100 % to {least} and back");
-        if rules.start_at_full.is_some() {
-            self.brightness(Duty::clamped(95.0), Duration::ZERO)?;
-            // The lamps stay at full for their first moments, and the note says so until then.
-            loop {
-                let now = self.pause(Duration::from_millis(50))?;
-                if now.panel.brightness.note.is_none() {
+        if let Some(start) = &rules.start_at_full {
+            // The lamps stay at full for their first moments. A dimmer with few steps may stay there for good, so
+            // the wait has an end of its own.
+            let step = Duration::from_millis(50);
+            let most_steps = 2 * (start.min_ms.unwrap_or(0.0) as u128 / step.as_millis() + 10);
+            self.brightness(
+                Duty::clamped(rules.gap_above_percent.unwrap_or(100.0).min(95.0)),
+                Duration::ZERO,
+            )?;
+            for _ in 0..most_steps {
+                if self.pause(step)?.panel.brightness.actual < Duty::FULL {
                     break;
                 }
             }

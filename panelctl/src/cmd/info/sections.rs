@@ -51,9 +51,10 @@ pub fn overview(profile: &Profile) -> String {
         rows.push([rail.name().to_uppercase(), supply(figures)]);
     }
     for (signal, pin) in &profile.pins {
-        let about = match pin.volts {
-            Some(volts) => format!("{}, {volts} V", pin.kind),
-            None => pin.kind.to_string(),
+        let about = match (pin.volts, pin.volts_range) {
+            (_, Some(range)) => format!("{}, {} V ({})", pin.kind, range.typ, Limits::from(range)),
+            (Some(volts), None) => format!("{}, {volts} V", pin.kind),
+            (None, None) => pin.kind.to_string(),
         };
         rows.push([signal.to_string(), about]);
     }
@@ -226,9 +227,11 @@ pub fn options(profile: &Profile) -> String {
             .values
             .iter()
             .map(|(value, bits)| format!("{value} = {bits}"));
-        let if_open = option
-            .open_level
-            .map_or("must not float", |level| level.name());
+        let if_open = match option.open_level {
+            _ if option.pins.is_empty() => "fixed, with no pin",
+            Some(level) => level.name(),
+            None => "must not float",
+        };
         rows.push([
             name.clone(),
             joined(&option.pins, " "),

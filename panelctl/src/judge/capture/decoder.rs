@@ -77,7 +77,8 @@ impl Decoder {
         let (setup, notes) = setup::of(options.plan, &layout, &inputs, &lessons, period);
         let has = |role: Role| inputs.iter().flatten().any(|input| input.role == role);
         let toggling = lessons.toggling || has(Role::De) || has(Role::Vsync);
-        let timeline = Timeline::new(&setup);
+        let checker = Checker::new(profile, setup.clone());
+        let timeline = Timeline::new(&setup, &checker);
         Ok(Self {
             video: Video::new(super::video::Channel {
                 toggling,
@@ -89,7 +90,7 @@ impl Decoder {
                 profile.backlight.deep_dimming.is_some(),
             ),
             spi: Spi::new(profile, has(Role::Signal(Signal::Sin))),
-            queue: Queue::new(Checker::new(profile, setup), timeline, layout.ordered),
+            queue: Queue::new(checker, timeline, layout.ordered),
             notes,
             period,
             inputs,

@@ -6,6 +6,8 @@ use super::noise::{Noise, Survey};
 use super::pin::Pin;
 use super::queue::Queue;
 use super::rail::Rail;
+use super::rating::Rating;
+use panel_drv::profile::PinKind;
 use panel_drv::{Profile, Signal};
 
 /// The thresholds of a logic signal that was captured as a voltage.
@@ -17,6 +19,8 @@ pub enum Kind {
     Digital,
     /// A logic signal as a voltage, with a meter if the datasheet has limits for it.
     Analogue(Option<Box<Pin>>),
+    /// A further supply of unknown voltage, which is on when it is far from 0 V to either side.
+    Unrated,
     /// A supply, with a survey until its noise is known.
     Supply(Box<Rail>, Option<Box<Survey>>),
 }
@@ -48,30 +52,38 @@ impl Input {
         period: f64,
         lessons: &Lessons,
     ) -> Self {
-        let supply = role
-            .supply()
-            .and_then(|rail| Some((rail, profile.supplies.get(&rail)?)));
+        let rating = match role {
+            Role::Signal(signal) => Rating::of(signal, profile),
+            _ => None,
+        };
+        let is_supply = |pin| {
+            profile
+                .pins
+                .get(&pin)
+                .is_some_and(|pin| pin.kind == PinKind::Supply)
+        };
         let has_limits = |pin: Signal| {
             profile.levels_of(pin).is_some()
                 || (pin == Signal::Pwm && profile.backlight.with_local_dimming.is_some())
         };
         // An inverted channel is some other point of the board than the panel's pin.
-        let kind = match (supply, role) {
+        let kind = match (rating, role) {
             _ if !lessons.analogue.contains(&channel) => Kind::Digital,
             _ if inverted || lessons.enables.contains(&channel) => Kind::Analogue(None),
-            (Some((name, supply)), _) => {
+            (Some(rating), _) => {
                 let noise = lessons.noise.get(&channel).copied();
                 let survey = noise
                     .is_none()
-                    .then(|| Box::new(Survey::new(supply.volts.typ, period)));
+                    .then(|| Box::new(Survey::new(rating.volts.typ, period)));
                 Kind::Supply(
-                    Box::new(Rail::new(name, supply, period, noise.unwrap_or_default())),
+                    Box::new(Rail::new(rating, period, noise.unwrap_or_default())),
                     survey,
                 )
             }
             (None, Role::Signal(pin)) if has_limits(pin) => {
                 Kind::Analogue(Some(Box::new(Pin::new(pin, period))))
             }
+            (None, Role::Signal(pin)) if is_supply(pin) => Kind::Unrated,
             _ => Kind::Analogue(None),
         };
         Self {
@@ -93,6 +105,12 @@ impl Input {
 
     #[inline]
     pub fn value(&mut self, now: i64, value: f64, queue: &mut Queue) -> Shown {
+        let was_high = self.next.or(self.level) == Some(!self.inverted);
+        let threshold = if was_high {
+            FALLS_AT_VOLTS
+        } else {
+            RISES_AT_VOLTS
+        };
         match &mut self.kind {
             Kind::Digital if value == 0.0 || value == 1.0 => {
                 Shown::Level((value == 1.0) != self.inverted)
@@ -100,20 +118,16 @@ impl Input {
             Kind::Digital if value.is_infinite() => Shown::Level((value > 0.0) != self.inverted),
             Kind::Digital => Shown::Voltage,
             Kind::Analogue(pin) => {
-                let was_high = self.next.or(self.level) == Some(!self.inverted);
-                let threshold = if was_high {
-                    FALLS_AT_VOLTS
-                } else {
-                    RISES_AT_VOLTS
-                };
                 let high = value > threshold;
                 if let Some(pin) = pin {
                     pin.sample(now, value, high, queue);
                 }
                 Shown::Level(high != self.inverted)
             }
+            Kind::Unrated => Shown::Level(value.abs() > threshold),
             Kind::Supply(rail, survey) => {
                 rail.sample(now, value, queue);
+                let value = value * rail.rating().sign;
                 let done = survey.take_if(|survey| value.is_finite() && survey.sample(now, value));
                 match done.and_then(|survey| survey.finish(now)) {
                     Some(noise) => Shown::Noise(noise),

@@ -2,9 +2,7 @@
 
 use super::noise::{Noise, Threshold};
 use super::queue::Queue;
-use panel_drv::Rail;
-use panel_drv::profile::Supply;
-use panel_drv::trace::{Change, Quantity};
+use super::rating::Rating;
 
 /// How often the level is reported.
 const WINDOW: i64 = 20_000_000;
@@ -40,10 +38,8 @@ impl Stretch {
 }
 
 pub struct Level {
-    rail: Rail,
+    rating: Rating,
     noise: Noise,
-    typical: f64,
-    absolute_max: f64,
     /// The longest that a lone sample seems to last.
     lone: i64,
     over: Threshold,
@@ -53,14 +49,12 @@ pub struct Level {
 }
 
 impl Level {
-    pub fn new(rail: Rail, supply: &Supply, noise: Noise, lone: i64) -> Self {
+    pub fn new(rating: Rating, noise: Noise, lone: i64) -> Self {
         Self {
-            rail,
+            rating,
             noise,
-            typical: supply.volts.typ,
-            absolute_max: supply.absolute_max_volts,
             lone,
-            over: Threshold::new(supply.volts.max.next_up(), noise),
+            over: Threshold::new(rating.volts.max.next_up(), noise),
             settled: None,
             overshoot: None,
             reported: false,
@@ -114,11 +108,7 @@ impl Level {
         );
         queue.push(
             now,
-            Change::measured(
-                Quantity::Supply(self.rail),
-                volts,
-                [volts - doubt, volts + doubt],
-            ),
+            self.rating.level(volts, [volts - doubt, volts + doubt]),
         );
         self.reported = true;
     }
@@ -129,19 +119,16 @@ impl Level {
             return;
         };
         let volts = overshoot.level(self.noise);
-        let least = if end - overshoot.start < self.lone && volts <= self.absolute_max {
-            self.typical
+        let least = if end - overshoot.start < self.lone && volts <= self.rating.absolute_max_volts
+        {
+            self.rating.volts.typ
         } else {
             (volts - self.noise.in_mean(overshoot.count)).max(overshoot.highest - self.noise.reach)
                 - step / 2.0
         };
         queue.push(
             overshoot.start,
-            Change::measured(
-                Quantity::Supply(self.rail),
-                volts,
-                [least, overshoot.highest],
-            ),
+            self.rating.level(volts, [least, overshoot.highest]),
         );
     }
 }

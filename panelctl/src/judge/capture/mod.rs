@@ -14,6 +14,7 @@ mod pin;
 mod pwm;
 mod queue;
 mod rail;
+mod rating;
 mod ripple;
 mod session;
 mod setup;

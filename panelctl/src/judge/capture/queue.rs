@@ -10,11 +10,22 @@ use std::collections::{BTreeMap, BTreeSet};
 pub const HORIZON: i64 = 500_000_000;
 const MOST_HELD: usize = 100_000;
 
+/// An event's place among those of one sample, which cannot tell what came first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Rank {
+    /// The level at which a signal starts.
+    Start,
+    /// An edge of the power-down, by its place in the order that the rules ask for.
+    Down(usize),
+    Other,
+    Up(usize),
+}
+
 /// Events are handed on by their time, then their rank, then their order of arrival.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct Turn {
     time: i64,
-    rank: i8,
+    rank: Rank,
     count: u64,
 }
 
@@ -22,37 +33,29 @@ pub struct Queue {
     held: BTreeMap<Turn, Change>,
     count: u64,
     ordered: bool,
+    ranks: BTreeMap<(Signal, bool), Rank>,
     known: BTreeSet<Signal>,
     released: i64,
     pub checker: Checker,
     pub timeline: Timeline,
 }
 
-/// Edges in one sample are taken in the order that the datasheet asks for, since the sample cannot tell.
-fn rank(change: &Change) -> i8 {
-    let (signal, high) = match change {
-        Change::Level(signal, high) => (*signal, *high),
-        Change::Pwm { percent, .. } => (Signal::Pwm, *percent > 0.0),
-        _ => return 0,
-    };
-    // The transmitter's enable goes with video.
-    let signal = if signal == Signal::TxEn {
-        Signal::Video
-    } else {
-        signal
-    };
-    // What goes off comes first, in the reverse of the order in which it comes on.
-    let place = signal as i8 + 1;
-    if high != signal.is_input() {
-        place
-    } else {
-        -place
-    }
-}
-
 impl Queue {
     pub fn new(checker: Checker, timeline: Timeline, ordered: bool) -> Self {
+        let mut ranks = BTreeMap::new();
+        for (place, (signal, high)) in checker.order_of_edges().into_iter().enumerate() {
+            let is_up = high != signal.is_input();
+            ranks.insert(
+                (signal, high),
+                if is_up {
+                    Rank::Up(place)
+                } else {
+                    Rank::Down(place)
+                },
+            );
+        }
         Self {
+            ranks,
             held: BTreeMap::new(),
             count: 0,
             ordered,
@@ -64,18 +67,18 @@ impl Queue {
     }
 
     pub fn push(&mut self, time: i64, change: Change) {
-        let first = matches!(change, Change::Level(signal, _) if self.known.insert(signal));
-        let rank = if self.ordered {
-            0
-        } else if first {
-            i8::MIN
-        } else {
-            rank(&change)
+        let of_edge = |signal, high| self.ranks.get(&(signal, high)).copied();
+        let rank = match change {
+            _ if self.ordered => None,
+            Change::Level(signal, _) if self.known.insert(signal) => Some(Rank::Start),
+            Change::Level(signal, high) => of_edge(signal, high),
+            Change::Pwm { percent, .. } => of_edge(Signal::Pwm, percent > 0.0),
+            _ => None,
         };
         self.count += 1;
         let turn = Turn {
             time: time.max(self.released),
-            rank,
+            rank: rank.unwrap_or(Rank::Other),
             count: self.count,
         };
         self.held.insert(turn, change);

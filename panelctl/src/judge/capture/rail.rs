@@ -7,10 +7,10 @@
 use super::level::Level;
 use super::noise::{Noise, Steps, Threshold};
 use super::queue::Queue;
+use super::rating::Rating;
 use super::ripple::Ripple;
-use panel_drv::profile::Supply;
+use panel_drv::Rail as Name;
 use panel_drv::trace::{Change, Quantity};
-use panel_drv::{Rail as Name, Signal};
 
 /// A rise or a sag that lasts this long has ended where it is.
 const GIVE_UP: i64 = 300_000_000;
@@ -48,7 +48,7 @@ enum State {
 }
 
 pub struct Rail {
-    name: Name,
+    rating: Rating,
     typical: f64,
     /// The longest dip that is allowed.
     dip: i64,
@@ -62,14 +62,17 @@ pub struct Rail {
     in_range: Threshold,
     steps: Steps,
     level: Level,
-    ripple: Ripple,
+    /// Only VLCD and VBL can have a limit on it.
+    ripple: Option<Ripple>,
     /// The last sample, and the times of the last two.
     volts: f64,
     sampled: [i64; 2],
     clipped: bool,
     /// The voltage with most of the noise averaged out.
     smooth: f64,
+    /// The highest sample, and the one furthest towards the supply's own voltage. They differ for a negative supply.
     peak: f64,
+    reach: f64,
 }
 
 /// The longest that a lone sample seems to last.
@@ -78,14 +81,14 @@ fn lone(period: f64) -> i64 {
 }
 
 impl Rail {
-    pub fn new(name: Name, supply: &Supply, period: f64, noise: Noise) -> Self {
-        let (typical, least) = (supply.volts.typ, supply.volts.min);
+    pub fn new(rating: Rating, period: f64, noise: Noise) -> Self {
+        let (typical, least) = (rating.volts.typ, rating.volts.min);
         Self {
-            name,
+            rating,
             typical,
-            dip: supply
-                .dip
-                .map_or(RECOVERED, |dip| (dip.max_ms * 1e6) as i64),
+            dip: rating
+                .longest_dip_ms
+                .map_or(RECOVERED, |ms| (ms * 1e6) as i64),
             period,
             noise,
             state: State::Unknown,
@@ -93,19 +96,24 @@ impl Rail {
             up: Threshold::new(least.min(0.9 * typical), noise),
             in_range: Threshold::new(least, noise),
             steps: Steps::new(typical),
-            level: Level::new(name, supply, noise, lone(period)),
-            ripple: Ripple::new(name, noise),
+            level: Level::new(rating, noise, lone(period)),
+            ripple: rating.rail.map(|rail| Ripple::new(rail, noise)),
             volts: 0.0,
             sampled: [0; 2],
             clipped: false,
             smooth: 0.0,
             peak: 0.0,
+            reach: 0.0,
         }
     }
 
     /// Whether the channel looks like a logic signal, and not like this supply.
     pub fn is_logic(&self) -> bool {
-        LOGIC_VOLTS.contains(&self.peak) && self.peak < self.typical * 0.6
+        LOGIC_VOLTS.contains(&self.peak) && self.reach < self.typical * 0.6
+    }
+
+    pub fn rating(&self) -> &Rating {
+        &self.rating
     }
 
     pub fn note(&self) -> Option<String> {
@@ -118,17 +126,9 @@ impl Rail {
         (millivolts > 0.0).then(|| {
             format!(
                 "{} has {millivolts:.0} mV rms of noise, {basis}",
-                self.signal()
+                self.rating.signal
             )
         })
-    }
-
-    fn signal(&self) -> Signal {
-        if self.name == Name::Vbl {
-            Signal::Vbl
-        } else {
-            Signal::Vlcd
-        }
     }
 
     /// A capture may give a voltage only when it changes, so the last one still holds.
@@ -140,16 +140,18 @@ impl Rail {
 
     /// A sample that the instrument clipped is infinite.
     #[inline]
-    pub fn sample(&mut self, now: i64, volts: f64, queue: &mut Queue) {
+    pub fn sample(&mut self, now: i64, signed_volts: f64, queue: &mut Queue) {
+        let volts = signed_volts * self.rating.sign;
         let was_clipped = std::mem::replace(&mut self.clipped, volts == f64::INFINITY);
         if self.clipped {
             self.volts = self.volts.max(self.typical);
             if !was_clipped {
-                queue.push(now, Change::Clipped(self.signal()));
+                queue.push(now, Change::Clipped(self.rating.signal));
             }
         } else {
             self.volts = volts.max(-self.typical);
-            self.peak = self.peak.max(volts);
+            self.peak = self.peak.max(signed_volts);
+            self.reach = self.reach.max(volts);
             self.steps.sample(volts);
         }
         self.sampled = [self.sampled[1], now];
@@ -164,7 +166,7 @@ impl Rail {
             threshold.start(now, self.volts);
         }
         self.smooth = self.volts;
-        queue.level(now, self.signal(), self.up.above);
+        queue.level(now, self.rating.signal, self.up.above);
         self.state = if self.up.above {
             State::Up {
                 settled: now,
@@ -196,13 +198,15 @@ impl Rail {
         let settled = matches!(self.state, State::Up { settled, .. } if now >= settled);
         let step = self.steps.volts();
         self.level.sample(now, volts, settled, step, queue);
+        let Some(ripple) = &mut self.ripple else {
+            return;
+        };
         if settled
             || (matches!(self.state, State::Sagging { .. }) && volts > COLLAPSED * self.typical)
         {
-            self.ripple
-                .sample(now, volts, settled && !self.level.is_over(), step, queue);
+            ripple.sample(now, volts, settled && !self.level.is_over(), step, queue);
         } else {
-            self.ripple.pause();
+            ripple.pause();
         }
     }
 
@@ -219,8 +223,8 @@ impl Rail {
             State::Rising { rested, .. } if !live.above => State::Off { rested },
             State::Rising { began, rested, .. } if self.up.above => {
                 let at = self.up.since.max(began);
-                if !self.clipped {
-                    queue.push(at, self.rise(began, at));
+                if let Some(rail) = self.rating.rail.filter(|_| !self.clipped) {
+                    queue.push(at, self.rise(rail, began, at));
                 }
                 self.come_up(at, rested.map(|rested| began - rested), queue);
                 State::Up {
@@ -268,7 +272,7 @@ impl Rail {
                 }
             }
             State::Sagging { began, .. } if !live.above || now - began >= GIVE_UP => {
-                queue.level(began, self.signal(), false);
+                queue.level(began, self.rating.signal, false);
                 if live.above {
                     State::Draining { was_up: true }
                 } else {
@@ -298,14 +302,14 @@ impl Rail {
     /// `rest` is how long it had been discharged, if that was seen.
     fn come_up(&self, at: i64, rest: Option<i64>, queue: &mut Queue) {
         if let Some(rest) = rest
-            && self.name == Name::Vlcd
+            && self.rating.rail == Some(Name::Vlcd)
         {
             queue.push(at, Change::Rest(rest as f64 / 1e6));
         }
-        queue.level(at, self.signal(), true);
+        queue.level(at, self.rating.signal, true);
     }
 
-    fn rise(&self, began: i64, end: i64) -> Change {
+    fn rise(&self, rail: Name, began: i64, end: i64) -> Change {
         let length = (end - began) as f64;
         // Where the times are exact, a rise from one sample to the next took anything up to the time between them.
         let unseen = if self.period == 0.0 && began == end {
@@ -315,11 +319,10 @@ impl Rail {
         };
         let doubt = unseen + length * 2.0 * self.noise.sigma / (0.8 * self.typical);
         // The LED driver's table times the whole rise, from 0 V.
-        let ms = |nanoseconds: f64| {
-            nanoseconds.max(0.0) / if self.name == Name::Vbl { 0.8e6 } else { 1e6 }
-        };
+        let ms =
+            |nanoseconds: f64| nanoseconds.max(0.0) / if rail == Name::Vbl { 0.8e6 } else { 1e6 };
         Change::measured(
-            Quantity::Rise(self.name),
+            Quantity::Rise(rail),
             ms(length),
             [ms(length - doubt), ms(length + doubt)],
         )
@@ -329,26 +332,24 @@ impl Rail {
     fn dip(&self, began: i64, lowest: f64) -> Change {
         let length = self.in_range.since - began;
         if length < lone(self.period) && lowest >= COLLAPSED * self.typical {
-            return Change::measured(Quantity::Glitch(self.name), lowest, [lowest, self.typical]);
+            return self.rating.glitch(lowest);
         }
-        Change::Dip {
-            rail: self.name,
-            ms: length as f64 / 1e6,
-            volts: lowest,
-        }
+        self.rating.dip(length as f64 / 1e6, lowest)
     }
 
     /// A sag that the capture cuts short is the supply's end, once it is too deep or too long for a dip.
     pub fn finish(&mut self, end: i64, queue: &mut Queue) {
         self.level.finish(end, self.steps.volts(), queue);
-        self.ripple.finish(end, self.steps.volts(), queue);
+        if let Some(ripple) = &mut self.ripple {
+            ripple.finish(end, self.steps.volts(), queue);
+        }
         let State::Sagging { began, lowest } = self.state else {
             return;
         };
         if self.in_range.above {
             queue.push(began, self.dip(began, lowest));
         } else if self.volts < self.typical * 0.5 || end - began > self.dip {
-            queue.level(began, self.signal(), false);
+            queue.level(began, self.rating.signal, false);
         }
     }
 }

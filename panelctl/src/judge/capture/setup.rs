@@ -20,6 +20,7 @@ pub fn of(
     } else {
         Setup::new([])
     };
+    setup.pins_are_enables = plan.has_board_file();
     setup.signals = layout.implied.iter().copied().collect();
     for input in inputs.iter().flatten() {
         let Role::Signal(signal) = input.role.slot() else {
@@ -27,6 +28,7 @@ pub fn of(
         };
         setup.signals.insert(signal);
         match input.kind {
+            Kind::Supply(..) if signal.is_extra() => setup.analogue_pins.extend([signal]),
             Kind::Supply(..) => setup.analogue.extend(input.role.supply()),
             Kind::Analogue(Some(_)) => setup.analogue_pins.extend([signal]),
             _ => {}
@@ -74,10 +76,11 @@ pub fn of(
             (period * 1e3).round() / 1e6
         ));
     }
-    if !plan.has_board_file()
-        && setup.signals.contains(&Signal::Vlcd)
-        && !setup.analogue.contains(&Rail::Vlcd)
-    {
+    let is_only_an_edge = |signal: &Signal| match signal {
+        Signal::Vlcd => !setup.analogue.contains(&Rail::Vlcd),
+        _ => signal.is_extra() && !setup.analogue_pins.contains(signal),
+    };
+    if !plan.has_board_file() && setup.signals.iter().any(is_only_an_edge) {
         let advice = "give a board file in place of the model to allow for rise times";
         notes.push(format!("a supply is taken to be up at its edge; {advice}"));
     }

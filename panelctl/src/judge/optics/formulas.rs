@@ -5,6 +5,11 @@ use super::shown::{CENTRE, Eye, Lit, Shown, contrast_points};
 use panel_drv::Profile;
 use panel_drv::profile::UniformityFormula;
 
+/// Ours: a grey is off the fitted curve if it is this many times too dark or too bright.
+const STRAY_FACTOR: f64 = 2.0;
+/// Ours: a meter may not tell greys apart that differ by less than this share of white.
+const UNSEEN_SHARE: f64 = 0.001;
+
 /// A figure, or the measurements that it lacks.
 pub type Worked = Result<f64, String>;
 
@@ -39,17 +44,22 @@ pub fn uniformity(profile: &Profile, measurements: &Measurements) -> Worked {
 }
 
 /// The slope of log(L - black) against log(level), by least squares, as LM250WQ1's datasheet defines it.
+///
+/// One line through the points can hide greys that are dead or far too bright. If there are any, the result is the
+/// gamma that the worst of them has by itself.
 pub fn gamma(profile: &Profile, measurements: &Measurements) -> Worked {
     let grey = |level| measurements.luminance(Shown::Grey(level), CENTRE, None);
-    let black = grey(0)?;
-    let mut points = Vec::new();
-    for level in 1..=profile.link.depths[0].full() {
-        if let Ok(light) = grey(level)
-            && light > black
-        {
-            points.push((f64::from(level).ln(), (light - black).ln()));
-        }
-    }
+    let (black, full) = (grey(0)?, profile.link.depths[0].full());
+    // Each grey's level as a share of the scale, which ends just above white, and its light above black.
+    let of_level = |level| {
+        Some((
+            f64::from(level) / f64::from(full + 1),
+            grey(level).ok()? - black,
+        ))
+    };
+    let greys: Vec<(f64, f64)> = (1..=full).filter_map(of_level).collect();
+    let lit = greys.iter().filter(|(_, light)| *light > 0.0);
+    let points: Vec<(f64, f64)> = lit.map(|(level, light)| (level.ln(), light.ln())).collect();
     if points.len() < 4 {
         return Err("four greys that are brighter than black".into());
     }
@@ -60,7 +70,17 @@ pub fn gamma(profile: &Profile, measurements: &Measurements) -> Worked {
     let mean_x = mean(|x, _| x);
     let covariance = mean(|x, y| x * y) - mean_x * mean(|_, y| y);
     let variance = mean(|x, _| x * x) - mean_x * mean_x;
-    Ok(covariance / variance)
+    let fitted = covariance / variance;
+    let white = (mean(|_, y| y) - fitted * mean_x).exp();
+
+    let unseen = white * UNSEEN_SHARE;
+    let strays = greys.iter().filter(|(level, light)| {
+        let expected = white * level.powf(fitted);
+        light * STRAY_FACTOR + unseen < expected || *light > expected * STRAY_FACTOR + unseen
+    });
+    let own_gammas = strays.map(|(level, light)| (light / white).max(1e-6).ln() / level.ln());
+    let worst = own_gammas.max_by(|a, b| (a - fitted).abs().total_cmp(&(b - fitted).abs()));
+    Ok(worst.unwrap_or(fitted))
 }
 
 pub fn white_3d(measurements: &Measurements) -> Worked {

@@ -17,7 +17,7 @@ pub use timeline::Timeline;
 pub use vcd::{I2C_VARIABLE, REFRESH_VARIABLE, VcdWriter};
 
 use crate::output::figure;
-use panel_drv::check::{Row, Verdict};
+use panel_drv::check::{Row, Verdict, Violation};
 use panel_drv::{Error, Plan, Time};
 use serde::Serialize;
 use std::path::PathBuf;
@@ -209,13 +209,13 @@ impl Report {
     fn violations(&self) -> Vec<(Time, String)> {
         let mut all = Vec::new();
         for row in &self.rules {
-            let name = if row.symbol.is_empty() {
-                &row.id
-            } else {
-                &row.symbol
-            };
-            for violation in &row.violations {
-                all.push((violation.at, format!("{name}: {}", violation.message)));
+            for Violation { at, message, .. } in &row.violations {
+                let text = match row.symbol.as_str() {
+                    "" if message.starts_with(&row.label) => message.clone(),
+                    "" => format!("{}: {message}", row.label),
+                    symbol => format!("{symbol}: {message}"),
+                };
+                all.push((*at, text));
             }
         }
         all.sort_by_key(|(at, _)| *at);

@@ -1,6 +1,7 @@
 //! The flags that ask for a report's forms, and the writing of them.
 
 use super::{Outcome, Report, html, junit, lot, text};
+use crate::inputs::refuse_input;
 use crate::output;
 use panel_drv::{Error, Profile, Result};
 use std::path::{Path, PathBuf};
@@ -37,13 +38,22 @@ pub struct Judging {
 }
 
 impl Judging {
+    /// `named` are the panels and board files that the command was given, and `sources` the files that it judges.
     pub fn begin(
         &self,
         command: &'static str,
         profile: &Profile,
+        named: &[&Path],
         sources: &[PathBuf],
     ) -> Result<Report> {
-        let report = self.outputs.begin(command, profile, self.out.as_deref())?;
+        let inputs: Vec<&Path> = named
+            .iter()
+            .copied()
+            .chain(sources.iter().map(PathBuf::as_path))
+            .collect();
+        let report = self
+            .outputs
+            .begin(command, profile, self.out.as_deref(), &inputs)?;
         let sources: Vec<String> = sources
             .iter()
             .map(|path| path.display().to_string())
@@ -59,6 +69,8 @@ impl Judging {
         self.outputs.finish(report, json, self.out.as_deref())
     }
 }
+
+const DIAGRAM: &str = "timing.svg";
 
 type Form = fn(&Report) -> String;
 
@@ -88,12 +100,14 @@ impl Outputs {
         files
     }
 
-    /// An empty report. A wrong lot mark or a folder that cannot be written is refused here, before any work.
+    /// An empty report. A wrong lot mark, a folder that cannot be written, or a report in the place of one of the
+    /// command's inputs is refused here, before any work.
     pub fn begin(
         &self,
         command: &'static str,
         profile: &Profile,
         folder: Option<&Path>,
+        inputs: &[&Path],
     ) -> Result<Report> {
         let lot = match &self.lot {
             Some(mark) => Some(lot::decode(mark, profile)?),
@@ -101,8 +115,10 @@ impl Outputs {
         };
         if let Some(folder) = folder {
             output::make_folder(folder)?;
+            refuse_input(&folder.join(DIAGRAM), inputs)?;
         }
         for (path, _) in self.files(folder) {
+            refuse_input(&path, inputs)?;
             can_write(&path).map_err(|errno| output::cannot("write", &path, errno.desc()))?;
         }
         Ok(Report {
@@ -123,7 +139,7 @@ impl Outputs {
         if let Some(folder) = folder
             && let Some(svg) = report.diagram()
         {
-            output::write_file(&folder.join("timing.svg"), svg)?;
+            output::write_file(&folder.join(DIAGRAM), svg)?;
         }
         output::either(json, report, || text::render(report, folder))?;
         let code = match &report.error {

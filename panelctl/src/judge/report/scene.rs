@@ -29,9 +29,8 @@ pub type Levels = BTreeMap<Signal, VecDeque<(Time, bool)>>;
 
 pub struct Scene {
     pub phase: Phase,
-    pub spans: BTreeMap<Gap, Span>,
-    /// The intervals of further supplies and pins, by their place in the profile.
-    pub order: BTreeMap<usize, Span>,
+    /// By the place of each one's row in the report.
+    pub spans: BTreeMap<usize, Span>,
     pub levels: Levels,
 }
 
@@ -39,14 +38,12 @@ impl Scene {
     fn is_broken(&self) -> bool {
         self.spans
             .values()
-            .chain(self.order.values())
             .any(|span| span.verdict == Verdict::Fail)
     }
 
     /// The off time is left out, or else a second power-up would always outdo the first.
     fn fullness(&self) -> usize {
-        let fixed = self.spans.values();
-        let spans = fixed.chain(self.order.values());
+        let spans = self.spans.values();
         spans.filter(|span| span.gap != Gap::OffTime).count()
     }
 }
@@ -82,10 +79,7 @@ impl Scenes {
         // Each option pin has a span of its own. Any other interval comes again only in the next sequence.
         let is_over = |open: &Scene| {
             open.phase != phase
-                || match span.order {
-                    Some(order) => open.order.contains_key(&order.index),
-                    None => span.gap != Gap::VlcdToOptions && open.spans.contains_key(&span.gap),
-                }
+                || (span.gap != Gap::VlcdToOptions && open.spans.contains_key(&span.row))
         };
         if self.open.as_ref().is_some_and(is_over) {
             self.close();
@@ -93,13 +87,9 @@ impl Scenes {
         let open = self.open.get_or_insert(Scene {
             phase,
             spans: BTreeMap::new(),
-            order: BTreeMap::new(),
             levels: Levels::new(),
         });
-        let kept = match span.order {
-            Some(order) => open.order.entry(order.index).or_insert(span),
-            None => open.spans.entry(span.gap).or_insert(span),
-        };
+        let kept = open.spans.entry(span.row).or_insert(span);
         if span.verdict == Verdict::Fail && kept.verdict != Verdict::Fail {
             *kept = span;
         }

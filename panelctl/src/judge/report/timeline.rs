@@ -1,7 +1,7 @@
 //! A trace boiled down for drawing. However long the trace, it keeps a bounded number of pieces.
 
 use super::scene::Scenes;
-use panel_drv::check::{Setup, Span};
+use panel_drv::check::{Checker, Setup, Span};
 use panel_drv::trace::{Change, Event};
 use panel_drv::{Signal, Time};
 use std::collections::BTreeMap;
@@ -29,10 +29,8 @@ pub struct Timeline {
     pub start: Option<Time>,
     pub end: Time,
     pub scenes: Scenes,
-    /// The signal whose edges are light and dark.
-    pub light: Signal,
-    /// How long each supply is allowed to rise after its edge.
-    pub rises: BTreeMap<Signal, Duration>,
+    /// How long each signal is given to fall or rise after its edge.
+    pub ramps: BTreeMap<(Signal, bool), Duration>,
 }
 
 impl Lane {
@@ -74,20 +72,19 @@ impl Lane {
 }
 
 impl Timeline {
-    pub fn new(setup: &Setup) -> Self {
-        let rises = [
-            (Signal::Vlcd, setup.vlcd_rise_ms[1]),
-            (Signal::Vbl, setup.vbl_rise_ms),
-        ];
+    pub fn new(setup: &Setup, checker: &Checker) -> Self {
+        let edges = setup
+            .signals
+            .iter()
+            .flat_map(|signal| [(*signal, false), (*signal, true)]);
         Self {
             lanes: BTreeMap::new(),
             start: None,
             end: Time::ZERO,
             scenes: Scenes::default(),
-            light: setup.light,
-            rises: rises
-                .map(|(supply, ms)| (supply, Duration::from_secs_f64(ms / 1e3)))
-                .into(),
+            ramps: edges
+                .map(|(signal, high)| ((signal, high), checker.ramp(signal, high)))
+                .collect(),
         }
     }
 

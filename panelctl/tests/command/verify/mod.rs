@@ -1,6 +1,7 @@
 //! `verify`, on captures that are written here by hand.
 
 mod formats;
+mod further;
 mod instruments;
 mod reports;
 mod verdicts;

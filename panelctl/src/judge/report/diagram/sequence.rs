@@ -9,7 +9,6 @@ use crate::output::figure;
 use panel_drv::check::{Row, Span, Verdict};
 use panel_drv::profile::{Gap, Limits};
 use panel_drv::{Signal, Time};
-use std::time::Duration;
 
 const LANE_PITCH: f64 = 28.0;
 const SWING: f64 = 18.0;
@@ -18,24 +17,6 @@ const ARROW_PITCH: f64 = 22.0;
 const MARGIN: f64 = 0.06;
 /// About the width of a letter of a label.
 const LETTER: f64 = 6.6;
-
-/// The signals at whose edges an interval starts and ends.
-fn ends(gap: Gap, light: Signal) -> [Signal; 2] {
-    use Signal::{Htpdn, Lockn, Pwm, Vbl, Video, Vlcd};
-    match gap {
-        Gap::VblRise => [Vbl, Vbl],
-        Gap::VlcdToHtpdn => [Vlcd, Htpdn],
-        Gap::VlcdToVideo => [Vlcd, Video],
-        Gap::VideoToLock => [Video, Lockn],
-        Gap::VideoToLight | Gap::SettledToLight => [Video, light],
-        Gap::VblToLight => [Vbl, light],
-        Gap::PwmToLight => [Pwm, light],
-        Gap::DarkToVblOff => [light, Vbl],
-        Gap::DarkToVideoOff => [light, Video],
-        Gap::VideoOffToVlcdOff => [Video, Vlcd],
-        _ => [Vlcd, Vlcd],
-    }
-}
 
 fn limit(limits: Limits) -> String {
     if limits == Limits::default() {
@@ -73,26 +54,17 @@ pub fn draw(scene: &Scene, timeline: &Timeline, rules: &[Row]) -> Part {
     let mut bottom = LANE_PITCH * drawing.lanes.len() as f64 + 4.0;
     let mut guides = String::new();
     let mut arrows = String::new();
-    for gap in Gap::ALL
-        .iter()
-        .filter(|gap| Phase::of(**gap) == scene.phase || scene.spans.contains_key(gap))
-    {
-        if let Some(row) = rules.iter().find(|row| row.id == gap.name()) {
+    for (place, row) in rules.iter().enumerate() {
+        let span = scene.spans.get(&place);
+        // An interval of every datasheet's is listed even where it was not measured.
+        let is_expected = row
+            .id
+            .parse()
+            .is_ok_and(|gap| Phase::of(gap) == scene.phase);
+        if span.is_some() || is_expected {
             bottom += ARROW_PITCH;
-            guides += &drawing.guides(scene.spans.get(gap), row, bottom);
-            arrows += &drawing.interval(scene.spans.get(gap), row, bottom);
-        }
-    }
-    // The rows of the profile's order stand in that order, straight after those of its sequence.
-    let ordered: Vec<&Row> = rules
-        .iter()
-        .skip_while(|row| row.id.parse::<Gap>().is_ok())
-        .collect();
-    for (index, span) in &scene.order {
-        if let Some(row) = ordered.get(*index) {
-            bottom += ARROW_PITCH;
-            guides += &drawing.guides(Some(span), row, bottom);
-            arrows += &drawing.interval(Some(span), row, bottom);
+            guides += &drawing.guides(span, row, bottom);
+            arrows += &drawing.interval(span, row, bottom);
         }
     }
     bottom += ARROW_PITCH / 2.0;
@@ -114,7 +86,7 @@ pub fn draw(scene: &Scene, timeline: &Timeline, rules: &[Row]) -> Part {
 
 /// From the first edge of the sequence to its last. The off time before it would dwarf it, and runs off the edge.
 fn scale(scene: &Scene, timeline: &Timeline) -> Scale {
-    let spans = || scene.spans.values().chain(scene.order.values());
+    let spans = || scene.spans.values();
     let starts = spans().map(|span| {
         if span.gap == Gap::OffTime {
             span.to
@@ -124,11 +96,13 @@ fn scale(scene: &Scene, timeline: &Timeline) -> Scale {
     });
     let end = spans().map(|span| span.to).max().unwrap_or(Time::ZERO);
     let mut zero = starts.min().unwrap_or(Time::ZERO);
-    for (supply, rise) in &timeline.rises {
+    let phase_rises = scene.phase == Phase::Up;
+    for ((supply, high), ramp) in &timeline.ramps {
         let edges = scene.levels.get(supply).into_iter().flatten().skip(1);
-        let enables = edges.filter(|(at, high)| *high && *at <= end && *at + *rise >= zero);
+        let enables =
+            edges.filter(|(at, level)| level == high && *at <= end && *at + *ramp >= zero);
         if let Some(enable) = enables.map(|(at, _)| *at).min()
-            && scene.phase == Phase::Up
+            && *high == phase_rises
         {
             zero = zero.min(enable);
         }
@@ -152,16 +126,18 @@ impl Drawing<'_> {
         Some(LANE_PITCH * (self.lanes.iter().position(|lane| *lane == signal)? + 1) as f64)
     }
 
-    /// The corners of a signal's trace. A supply slopes while it rises.
+    /// The corners of a signal's trace. A supply slopes while it rises or falls.
     fn outline(&self, signal: Signal) -> Vec<(f64, bool)> {
-        let rise_gap = if signal == Signal::Vbl {
-            Gap::VblRise
-        } else {
-            Gap::VlcdRise
+        let is_rise = |span: &&Span| {
+            matches!(span.gap, Gap::VlcdRise | Gap::VblRise) && span.ends[0] == signal
         };
-        let (measured, allowed) = match self.timeline.rises.get(&signal) {
-            Some(allowed) => (self.scene.spans.get(&rise_gap), *allowed),
-            None => (None, Duration::ZERO),
+        let measured = self.scene.spans.values().find(is_rise);
+        let allowed = |high| {
+            self.timeline
+                .ramps
+                .get(&(signal, high))
+                .copied()
+                .unwrap_or_default()
         };
         let mut corners: Vec<(f64, bool)> = Vec::new();
         for (at, high) in self
@@ -174,7 +150,7 @@ impl Drawing<'_> {
         {
             let [start, end] = match measured {
                 Some(rise) if rise.to == at => [rise.from, rise.to],
-                _ if high && !corners.is_empty() => [at, at + allowed],
+                _ if !corners.is_empty() => [at, at + allowed(high)],
                 _ => [at, at],
             };
             let [start, end] = [start, end].map(|at| self.scale.x(at));
@@ -247,10 +223,7 @@ impl Drawing<'_> {
         };
         let (_, colour) = style(row, Some(span));
         let mut svg = String::new();
-        for (at, signal) in [span.from, span.to].into_iter().zip(
-            span.order
-                .map_or(ends(span.gap, self.timeline.light), |order| order.ends),
-        ) {
+        for (at, signal) in [span.from, span.to].into_iter().zip(span.ends) {
             let (x, top) = (
                 self.scale.x(at),
                 self.base(signal).map_or(0.0, |base| base - SWING),
