@@ -1,5 +1,6 @@
 //! Video modes, and the judgement of one against a panel's timing table.
 
+use crate::modeline::Pasted;
 use crate::profile::{Family, Limits, Profile, Vertical};
 use crate::units::short;
 use crate::words::list;
@@ -335,7 +336,10 @@ impl Mode {
     /// Reads one modeline or several, as [`FromStr`] reads one. It also takes the output of `xrandr --verbose`,
     /// `modetest` and `fbset`, and the timings in a Raspberry Pi's `config.txt`.
     pub fn parse_all(text: &str) -> Result<Vec<Self>> {
-        crate::modeline::parse_all(text)
+        Pasted::parse_all(text)?
+            .into_iter()
+            .map(Pasted::into_mode)
+            .collect()
     }
 
     /// The mode as an X modeline, keyword and name included.

@@ -4,6 +4,8 @@ use crate::{Error, Result};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use std::{fs::File, io::Read, path::Path};
 
+pub use crate::modeline::Pasted;
+
 /// The largest board file or profile, in bytes.
 pub const MAX_BYTES: u64 = 1 << 20;
 

@@ -3,23 +3,59 @@
 
 mod pasted;
 
-use crate::{Axis, Error, Mode, Result};
+use crate::{Axis, Error, Level, Mode, Result};
 
 const KEYWORD: &str = "modeline ";
 
+/// A pasted mode, with what its form says that a [`Mode`] cannot hold.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Pasted {
+    /// The timing.
+    pub mode: Mode,
+    /// The level of DE during the picture, if the form states one.
+    pub de_active: Option<Level>,
+}
+
+impl From<Mode> for Pasted {
+    fn from(mode: Mode) -> Self {
+        Self {
+            mode,
+            de_active: None,
+        }
+    }
+}
+
+impl Pasted {
+    /// Reads the forms that [`Mode::parse_all`] reads, and also takes a timing whose DE is inverted.
+    pub fn parse_all(text: &str) -> Result<Vec<Self>> {
+        parse_all(text)
+    }
+
+    /// The mode alone. That would lose an inverted DE, so such a timing is refused.
+    pub(crate) fn into_mode(self) -> Result<Mode> {
+        if self.de_active == Some(Level::Low) {
+            return Err(Error::out_of_spec(
+                "`de-invert` inverts DE, which a mode cannot hold; leave it out, and set link.de_active in the profile",
+            ));
+        }
+        Ok(self.mode)
+    }
+}
+
 /// Every mode in the text. One mode may span lines; of several, each has its own.
-pub(crate) fn parse_all(text: &str) -> Result<Vec<Mode>> {
+fn parse_all(text: &str) -> Result<Vec<Pasted>> {
     let mut modes = pasted::parse(text)?;
     if modes.is_empty() {
         return match (modelines(text), pasted::without_timing(text)) {
             (Err(_), Some(plainer)) if !has_keyword(text) => Err(plainer),
-            (result, _) => result,
+            (result, _) => Ok(result?.into_iter().map(Pasted::from).collect()),
         };
     }
     // A modeline among the other forms is judged too.
     for line in text.lines() {
         if has_keyword(before_comment(line)) {
-            modes.extend(modelines(line)?);
+            modes.extend(modelines(line)?.into_iter().map(Pasted::from));
         }
     }
     Ok(modes)

@@ -2,13 +2,14 @@
 //!
 //! Each reader takes the words of the whole text, so lines that a shell has joined read the same.
 
-use crate::{Axis, Error, Mode, Result};
+use super::Pasted;
+use crate::{Axis, Error, Level, Mode, Result};
 use std::collections::BTreeMap;
 
 type Reader = fn(&[&str]) -> Result<Vec<Mode>>;
 
 /// The modes in the text; none if it is in no form that is read here.
-pub(super) fn parse(text: &str) -> Result<Vec<Mode>> {
+pub(super) fn parse(text: &str) -> Result<Vec<Pasted>> {
     let text = text.to_lowercase();
     // modetest numbers its rows `#0`, which is no comment.
     let lines = text.lines().map(|line| {
@@ -20,12 +21,15 @@ pub(super) fn parse(text: &str) -> Result<Vec<Mode>> {
     });
     let code = lines.collect::<Vec<_>>().join(" ").replace('=', " = ");
     let words: Vec<&str> = code.split_whitespace().collect();
+    let mut found: Vec<Pasted> = firmware(&words)?.into_iter().map(Pasted::from).collect();
+    found.extend(dpi_overlay(&words)?);
+    for reader in [fbset as Reader, modetest, xrandr] {
+        found.extend(reader(&words)?.into_iter().map(Pasted::from));
+    }
     let mut modes = Vec::new();
-    for reader in [firmware as Reader, dpi_overlay, fbset, modetest, xrandr] {
-        for mode in reader(&words)? {
-            if !modes.contains(&mode) {
-                modes.push(mode);
-            }
+    for mode in found {
+        if !modes.contains(&mode) {
+            modes.push(mode);
         }
     }
     Ok(modes)
@@ -142,7 +146,7 @@ fn firmware(words: &[&str]) -> Result<Vec<Mode>> {
 }
 
 /// The overlay `vc4-kms-dpi-generic`. Its parameters go on in `dtparam` lines, until the next overlay.
-fn dpi_overlay(words: &[&str]) -> Result<Vec<Mode>> {
+fn dpi_overlay(words: &[&str]) -> Result<Vec<Pasted>> {
     let joined = words.join(" ").replace(" = ", "=").replace(", ", ",");
     let mut modes = Vec::new();
     for overlay in joined.split("dtoverlay=") {
@@ -176,11 +180,6 @@ fn dpi_overlay(words: &[&str]) -> Result<Vec<Mode>> {
         if is_on("interlaced") {
             return Err(not_progressive("interlaced"));
         }
-        if is_on("de-invert") {
-            return Err(Error::out_of_spec(
-                "`de-invert` inverts DE, and these panels take it active high",
-            ));
-        }
         let h = axis(
             [
                 figure("hactive")?,
@@ -199,10 +198,15 @@ fn dpi_overlay(words: &[&str]) -> Result<Vec<Mode>> {
             ],
             !is_on("vsync-invert"),
         )?;
-        modes.push(Mode {
-            clock_khz: kilohertz(figure("clock-frequency")?.into())?,
-            h,
-            v,
+        let clock_khz = kilohertz(figure("clock-frequency")?.into())?;
+        let de_active = if is_on("de-invert") {
+            Level::Low
+        } else {
+            Level::High
+        };
+        modes.push(Pasted {
+            mode: Mode { clock_khz, h, v },
+            de_active: Some(de_active),
         });
     }
     Ok(modes)

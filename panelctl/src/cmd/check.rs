@@ -5,8 +5,8 @@ use crate::args::Global;
 use crate::design::{devicetree, edid, solver};
 use crate::drive::instance::Instance;
 use crate::output;
-use panel_drv::text::{self, read_bytes};
-use panel_drv::{Error, Mode, Plan, Profile, Result, linux};
+use panel_drv::text::{self, Pasted, read_bytes};
+use panel_drv::{Error, Level, Mode, Plan, Profile, Result, linux};
 use serde_json::json;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -51,11 +51,34 @@ fn live(global: &Global, connector: Option<&str>) -> Result<Mode> {
     linux::live_mode(device, connector.or(usual))
 }
 
-fn pasted(text: &str) -> Result<Vec<Mode>> {
+fn pasted(text: &str) -> Result<Vec<Pasted>> {
     if text == "-" {
-        Mode::parse_all(&text::read(Path::new("/dev/stdin"))?)
+        Pasted::parse_all(&text::read(Path::new("/dev/stdin"))?)
     } else {
-        Mode::parse_all(text)
+        Pasted::parse_all(text)
+    }
+}
+
+/// Why the panel cannot take this timing's DE, if it cannot.
+fn de_fault(pasted: &Pasted, profile: &Profile) -> Option<String> {
+    let model = &profile.model;
+    match (
+        pasted.de_active,
+        profile.link.de_active.unwrap_or(Level::High),
+    ) {
+        (Some(Level::Low), Level::High) => Some(format!(
+            "the timing inverts DE, and {model} takes it active high"
+        )),
+        (Some(Level::High), Level::Low) => Some(format!(
+            "{model} takes DE active low, which needs `de-invert`"
+        )),
+        (None, Level::Low) => {
+            log::warn!(
+                "{model} takes DE active low; this form does not state DE, so that is not judged"
+            );
+            None
+        }
+        _ => None,
     }
 }
 
@@ -78,14 +101,17 @@ struct Offer {
     /// How many more modes an EDID names by code alone.
     unjudged: usize,
     interlaced: bool,
-    /// Where a device tree's link differs from the panel's.
+    /// Where the source's link differs from the panel's.
     link_faults: Vec<String>,
 }
 
 fn read(global: &Global, args: &Args, profile: &Profile) -> Result<Offer> {
     let mut offer = Offer::default();
     if let Some(text) = &args.modeline {
-        offer.modes = pasted(text)?;
+        for pasted in pasted(text)? {
+            offer.modes.push(pasted.mode);
+            offer.link_faults.extend(de_fault(&pasted, profile));
+        }
     } else if let Some(path) = &args.edid {
         let edid = edid::read(&read_bytes(path, MAX_EDID_BYTES)?)
             .map_err(|error| error.about(path.display()))?;

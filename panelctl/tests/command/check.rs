@@ -90,6 +90,28 @@ fn a_bad_mode_among_good_ones_fails_and_a_name_is_no_timing() {
     }
 }
 
+#[test]
+fn a_pasted_de_is_judged_against_the_profiles() {
+    let shell = Shell::new("");
+    let high = shell.expect("info lc320wxe --profile", 0, &[]);
+    shell.write(
+        "low.toml",
+        high.replace("[link]", "[link]\nde_active = \"low\""),
+    );
+    let with = |parameter: &str| OVERLAY.replace("hfp=42", &format!("hfp=42,{parameter}"));
+    for (panel, text, code, says) in [
+        ("low.toml", with("de-invert"), 0, "in spec"),
+        ("low.toml", with("de-invert=off"), 1, "takes DE active low"),
+        ("low.toml", OVERLAY.into(), 1, "takes DE active low"),
+        ("low.toml", GOOD.into(), 0, "does not state DE"),
+        ("lc320wxe", with("de-invert=on"), 1, "inverts DE"),
+    ] {
+        let ran = shell.feed(&format!("check {panel} --modeline -"), text.as_bytes());
+        let all = ran.out + &ran.errors;
+        assert!(ran.code == code && all.contains(says), "{text}\n{all}");
+    }
+}
+
 const FIGURES: &str = "hactive = <1366>; hfront-porch = <42>; hsync-len = <56>; hback-porch = <64>;
     vactive = <768>; vfront-porch = <2>; vsync-len = <3>; vback-porch = <17>;";
 const RIGHT: &str = "clock-frequency = <72400000>;";
