@@ -45,6 +45,13 @@ pub trait Output: Send {
         self.set(false).map(|()| false)
     }
 
+    /// Whether the pin is really on, by what the device says and not by what was last set; `None` if it cannot tell.
+    /// It is asked after each [`Output::set`], which is tried again if the two differ, and twice a second while the
+    /// panel has power.
+    fn read_back(&mut self) -> Result<Option<bool>> {
+        Ok(None)
+    }
+
     /// Fails if the device has gone.
     fn check(&mut self) -> Result<()> {
         Ok(())

@@ -121,6 +121,7 @@ pub(crate) struct Gpio {
     pub chip: Option<String>,
     pub abi: GpioAbi,
     pub debounce_ms: f64,
+    pub read_back: bool,
 }
 
 impl Default for Gpio {
@@ -129,6 +130,7 @@ impl Default for Gpio {
             chip: None,
             abi: GpioAbi::Auto,
             debounce_ms: 2.0,
+            read_back: true,
         }
     }
 }

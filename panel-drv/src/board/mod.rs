@@ -17,7 +17,7 @@ mod assumed;
 mod timing;
 
 pub use file::{CareSettings, GpioAbi, ServiceSettings, VideoApi, VideoOwner};
-pub(crate) use file::{Moment, Spi, Temperature};
+pub(crate) use file::{Gpio, Moment, Spi, Temperature};
 pub use plan::Plan;
 pub use setting::Setting;
 pub(crate) use steps::Step;

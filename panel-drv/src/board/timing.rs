@@ -78,6 +78,11 @@ impl Plan {
                 ));
             }
         }
+        if !self.file.gpio.read_back {
+            lines.push(
+                "the order after a write that a GPIO chip has lost: gpio.read_back is off".into(),
+            );
+        }
         if let (Some(celsius), None) = (self.profile.surface_limit(), &self.file.temperature) {
             lines.push(format!(
                 "the surface limit of {celsius} °C: there is no sensor"

@@ -1,7 +1,7 @@
 //! A signal that lives in a register, behind the same traits as one on a GPIO or a PWM.
 
 use super::{Field, Registers};
-use crate::hal::{Dimmer, Output};
+use crate::hal::{Dimmer, ForeignWrite, Output};
 use crate::{Rail, Result, Wire};
 use std::time::Duration;
 
@@ -10,6 +10,10 @@ pub(crate) struct RegisterPin {
     registers: Registers,
     field: Field,
     active_low: bool,
+    /// The last value that is known to have been written.
+    written: Option<u32>,
+    /// What a dimmer's last check found in place of that.
+    found: Option<u32>,
 }
 
 impl RegisterPin {
@@ -22,6 +26,8 @@ impl RegisterPin {
             registers: registers.clone(),
             field: field.clone(),
             active_low: *active_low,
+            written: None,
+            found: None,
         })
     }
 
@@ -60,11 +66,31 @@ impl RegisterPin {
     }
 
     pub fn is_on(&self) -> Result<bool> {
-        let driven = match self.field.direction() {
-            Some((direction, output)) => self.registers.read(&direction)? == output,
-            None => true,
-        };
-        Ok(driven && self.flip(self.registers.read(&self.field)?) != 0)
+        Ok(self.value()? != 0)
+    }
+
+    /// The value at the panel. A pin that is no output rests at its pull, which is off.
+    fn value(&self) -> Result<u32> {
+        if let Some((direction, output)) = self.field.direction()
+            && self.registers.read(&direction)? != output
+        {
+            return Ok(0);
+        }
+        Ok(self.flip(self.registers.read(&self.field)?))
+    }
+
+    fn write(&mut self, value: u32) -> Result<()> {
+        (self.written, self.found) = (None, None);
+        self.put(value)?;
+        self.written = Some(value);
+        Ok(())
+    }
+
+    /// Whether reading it says anything. A part on a rail is read only while this pin is on, since it may otherwise
+    /// have lost its power, or be at its reset value still.
+    fn can_tell(&self) -> bool {
+        let is_on = self.written.is_some_and(|value| value > 0);
+        self.field.read_back && (is_on || !self.is_on_a_rail())
     }
 
     /// Drives it off, unless it is found on, and says whether it was.
@@ -79,7 +105,11 @@ impl RegisterPin {
 
 impl Output for RegisterPin {
     fn set(&mut self, on: bool) -> Result<()> {
-        self.put(on.into())
+        self.write(on.into())
+    }
+
+    fn read_back(&mut self) -> Result<Option<bool>> {
+        self.can_tell().then(|| self.is_on()).transpose()
     }
 
     fn take_over(&mut self) -> Result<bool> {
@@ -97,7 +127,7 @@ impl Dimmer for RegisterPin {
     }
 
     fn set(&mut self, _: Duration, step: u32) -> Result<()> {
-        self.put(step)
+        self.write(step)
     }
 
     fn take_over(&mut self) -> Result<bool> {
@@ -105,7 +135,23 @@ impl Dimmer for RegisterPin {
     }
 
     fn check(&mut self) -> Result<()> {
-        self.found_on().map(drop)
+        if !self.can_tell() {
+            return self.found_on().map(drop);
+        }
+        let value = self.value()?;
+        self.found = self
+            .written
+            .filter(|written| *written != value)
+            .map(|_| value);
+        Ok(())
+    }
+
+    fn read_back(&mut self) -> Result<Option<ForeignWrite>> {
+        let percent = |value| f64::from(value) * 100.0 / f64::from(self.field.max());
+        Ok(self
+            .found
+            .take()
+            .map(|value| ForeignWrite::Duty(percent(value))))
     }
 
     fn sets_period(&self) -> bool {

@@ -51,6 +51,9 @@ impl Devices {
                 Err(_) if ledger.sequencer.hold == Hold::UntilReleased => {}
                 Err(fault) => ledger.raise(fault),
             }
+        } else if ledger.plan.file.temperature.is_some() && ledger.sequencer.is_off() {
+            // So that `status` can warn of cold before anybody asks for light.
+            self.celsius = self.thermometer.as_mut().and_then(|it| it.celsius().ok());
         }
     }
 
@@ -71,7 +74,7 @@ impl Devices {
     }
 
     /// Whether every device still answers.
-    pub fn check(&mut self, ledger: &Ledger) -> Result<(), Fault> {
+    pub fn check(&mut self, ledger: &mut Ledger) -> Result<(), Fault> {
         self.pins.check(ledger)?;
         self.backlight.check(ledger)?;
         self.display.check(ledger)
@@ -108,6 +111,14 @@ impl Devices {
             ));
         }
         Ok(())
+    }
+
+    /// Cold is no reason to refuse: the sensor is on the surface and not in the air, and a lit panel warms itself.
+    pub fn cold_warning(&self, ledger: &Ledger) -> Option<String> {
+        let (celsius, coldest) = (self.celsius?, ledger.plan.profile().min_ambient_celsius?);
+        (celsius < coldest).then(|| {
+            format!("the panel is at {celsius:.1} °C, which is too cold: it is made to run from {coldest} °C")
+        })
     }
 
     /// The kernel stops video when it suspends, whatever the panel is doing.

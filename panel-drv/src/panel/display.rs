@@ -35,13 +35,11 @@ impl Display {
         Ok(())
     }
 
-    /// Stops video that a program of ours left, unless another program has taken it over since.
+    /// Stops video that a program has left, unless a program still has the card.
     pub fn stop_left_over_video(&mut self, ledger: &mut Ledger) {
-        ledger.sequencer.holder.forget_left_over();
-        if let Some(video) = &mut self.video
-            && video.stop().is_ok()
-        {
-            ledger.video_switched(None);
+        match self.video.as_mut().map(|video| video.stop()) {
+            Some(Ok(())) => ledger.video_switched(None),
+            _ => ledger.sequencer.video_is_held(ledger.now()),
         }
     }
 

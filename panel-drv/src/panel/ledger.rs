@@ -144,13 +144,17 @@ impl Ledger {
         matches!(self.plan.wire(signal), Some(Wire::Register { .. }))
     }
 
-    pub fn wire_fault(&self, signal: Signal, error: Error) -> Fault {
-        let cause = if self.in_register(signal) {
+    /// The kind of fault that a failure of this signal's device is.
+    pub fn cause_of(&self, signal: Signal) -> Cause {
+        if self.in_register(signal) {
             Cause::I2c
         } else {
             Cause::Device
-        };
-        Fault::new(cause, error.about(signal))
+        }
+    }
+
+    pub fn wire_fault(&self, signal: Signal, error: Error) -> Fault {
+        Fault::new(self.cause_of(signal), error.about(signal))
     }
 }
 

@@ -91,7 +91,8 @@ impl Panel {
         self.settle()
     }
 
-    /// Powers down, and returns when VLCD is off.
+    /// Powers down, and returns when VLCD is off. It fails, with the panel dark, while another program's video runs or
+    /// a further supply will not switch off; the power-down then goes on by itself as soon as it can.
     pub fn off(&mut self) -> Result<()> {
         self.request(Target::Off);
         self.settle()
@@ -385,7 +386,8 @@ impl Panel {
             (None, State::NoVideo) => watch.problem.clone(),
             (fault, _) => fault.clone(),
         };
-        let warnings = devices.display.warnings(ledger);
+        let mut warnings = devices.display.warnings(ledger);
+        warnings.extend(devices.cold_warning(ledger));
         let notes = [
             self.notes.clone(),
             warnings.clone(),
@@ -485,10 +487,11 @@ impl Panel {
         opening::inherit(&mut self.devices, &mut self.ledger);
     }
 
-    /// Powers down for good. With a guest that has no gate, that waits for it to go: a dark, powered panel breaks no
-    /// rule, and video into an unpowered one does.
+    /// Powers down for good. With a program that has no gate, that waits for it to go: a dark, powered panel breaks
+    /// no rule, and video into an unpowered one does.
     pub(crate) fn shut_down(&mut self) {
         self.request(Target::Off);
+        self.ledger.sequencer.insist();
         loop {
             if matches!(
                 self.ledger.sequencer.holder,

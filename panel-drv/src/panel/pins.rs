@@ -3,8 +3,13 @@
 use super::ledger::Ledger;
 use crate::hal::{Input, Output};
 use crate::i2c::Registers;
-use crate::{Cause, Fault, Signal};
+use crate::sequencer::Stage;
+use crate::words::list;
+use crate::{Cause, Error, Fault, Result, Signal};
 use std::{collections::BTreeMap, os::fd::BorrowedFd};
+
+/// How often a write is made that the pin does not follow.
+const WRITES: usize = 3;
 
 pub(super) struct Pins {
     pub outputs: BTreeMap<Signal, Box<dyn Output>>,
@@ -20,9 +25,11 @@ impl Pins {
             return Ok(());
         };
         if on || !ledger.lacks_supply(signal) {
-            output
-                .set(on)
-                .map_err(|error| ledger.wire_fault(signal, error))?;
+            if let Err(error) = set_and_read_back(output.as_mut(), on) {
+                // The pin may be either way, so it is written again whichever level comes next.
+                ledger.levels.remove(&signal);
+                return Err(ledger.wire_fault(signal, error));
+            }
         }
         ledger.saw(signal, on);
         Ok(())
@@ -99,12 +106,26 @@ impl Pins {
         self.inputs.values().any(|input| input.needs_polling())
     }
 
-    pub fn check(&mut self, ledger: &Ledger) -> Result<(), Fault> {
-        for (signal, output) in &mut self.outputs {
-            output
-                .check()
-                .map_err(|error| ledger.wire_fault(*signal, error))?;
+    /// Fails if a device has gone, or an output is not where it was put.
+    pub fn check(&mut self, ledger: &mut Ledger) -> Result<(), Fault> {
+        let mut strays = Vec::new();
+        for (&signal, output) in &mut self.outputs {
+            let expected = ledger
+                .levels
+                .get(&signal)
+                .filter(|_| !ledger.lacks_supply(signal));
+            let failed = |error| ledger.wire_fault(signal, error);
+            let found = match expected {
+                Some(_) => output.read_back().map_err(failed)?,
+                None => None,
+            };
+            match found {
+                Some(on) if Some(&on) != expected => strays.push((signal, on)),
+                Some(_) => {}
+                None => output.check().map_err(failed)?,
+            }
         }
+        believe(ledger, &strays)?;
         for (signal, input) in &mut self.inputs {
             input
                 .is_high()
@@ -112,4 +133,50 @@ impl Pins {
         }
         Ok(())
     }
+}
+
+fn word(on: bool) -> &'static str {
+    if on { "on" } else { "off" }
+}
+
+fn set_and_read_back(output: &mut dyn Output, on: bool) -> Result<()> {
+    for _ in 0..WRITES {
+        output.set(on)?;
+        if output.read_back()? != Some(!on) {
+            return Ok(());
+        }
+    }
+    Err(Error::hardware(format!(
+        "it was switched {} {WRITES} times, and still reads {}. Check its chip and its load; if the chip cannot \
+         read an output, set gpio.read_back = false",
+        word(on),
+        word(!on)
+    )))
+}
+
+/// Takes the outputs that have moved by themselves to be where they were found. Any is a fault.
+fn believe(ledger: &mut Ledger, strays: &[(Signal, bool)]) -> Result<(), Fault> {
+    let Some(&(first, _)) = strays.first() else {
+        return Ok(());
+    };
+    for &(signal, on) in strays {
+        ledger.saw(signal, on);
+        // Its latch may still hold the other level, so it is written again.
+        ledger.levels.remove(&signal);
+        let stage = ledger.plan.rules.stage(signal);
+        if on {
+            ledger.sequencer.found_on(stage, ledger.now());
+        } else if stage != Stage::Options {
+            ledger.sequencer.found_off(stage);
+        }
+    }
+    let moves = list(
+        strays
+            .iter()
+            .map(|(signal, on)| format!("{signal} went {}", word(*on))),
+    );
+    let cause = ledger.cause_of(first);
+    ledger.broke(cause, "an output moved by itself, outside the sequence");
+    let message = format!("{moves} with no write of ours; has its chip been reset?");
+    Err(Fault::new(cause, message))
 }

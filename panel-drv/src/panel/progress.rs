@@ -55,6 +55,17 @@ pub(super) fn outcome(ledger: &Ledger) -> Option<Result<()>> {
     if has_arrived(ledger) {
         return Some(Ok(()));
     }
+    let sequencer = &ledger.sequencer;
+    let waits_for_program = sequencer.awaits_program() && ledger.video_may_end();
+    if let Some(fault) = &ledger.faults.current {
+        if sequencer.is_blocked() {
+            let stand =
+                "the panel is dark, and keeps its other supplies until this one will switch off";
+            return Some(Err(Error::from(fault.clone()).about(stand)));
+        } else if waits_for_program {
+            return Some(Err(fault.clone().into()));
+        }
+    }
     if ledger.now() < ledger.requested_at + PATIENCE {
         return None;
     }
@@ -76,7 +87,7 @@ pub(super) fn outcome(ledger: &Ledger) -> Option<Result<()>> {
         (State::Off, _) => {
             busy("the panel stays off until `panelctl system wake`, as the machine is to sleep")
         }
-        _ if guest_must_leave(ledger) => {
+        _ if guest_must_leave(ledger) || waits_for_program => {
             busy("the panel is dark, and powers down when the program on the display ends")
         }
         _ => None,

@@ -11,6 +11,9 @@ const GATE_WARNING: Duration = Duration::from_millis(100);
 
 impl Sequencer {
     pub(super) fn down(&self) -> Vec<Due> {
+        if let Some(stage) = self.dropped.last() {
+            return vec![switch_off(*stage).at_once()];
+        }
         let with_light = [Stage::Light, Stage::Pwm].into_iter();
         let mut dues: Vec<Due> = with_light
             .filter_map(|stage| self.off_in_turn(stage))
@@ -32,7 +35,13 @@ impl Sequencer {
         if !self.is_on(stage) || self.is_wanted(stage) {
             return None;
         }
-        Some(switch_off(stage).at(self.turn_to_fall(stage)?))
+        // One stage at a time is retried, and no other ordered one moves meanwhile.
+        let retry_at = match self.blocked {
+            Some((blocked, at)) if blocked == stage => at,
+            Some(_) if self.rules.ordered.contains(&stage) => return None,
+            _ => Time::LONG_AGO,
+        };
+        Some(switch_off(stage).at(self.turn_to_fall(stage)?.max(retry_at)))
     }
 
     fn is_wanted(&self, stage: Stage) -> bool {
@@ -76,20 +85,28 @@ impl Sequencer {
     }
 
     /// Video that has become ours to stop is stopped in order after all.
-    fn abandons_video(&self) -> bool {
+    pub(super) fn abandons_video(&self) -> bool {
         self.recycle == Recycle::AbandoningVideo && !self.holder.is_driven()
     }
 
     fn video_off(&self) -> Option<Due> {
         let unwanted = match self.holder {
-            Holder::Us | Holder::Gated { .. } => !(self.wants_video() && self.is_on(Stage::Vlcd)),
-            Holder::Program { left_over } => left_over && !self.wants_power(),
+            Holder::Us | Holder::Gated { .. } => {
+                !(self.wants_video() && (self.is_on(Stage::Vlcd) || self.starts_video_early()))
+            }
+            // Video outlives many a program, and can be stopped once nobody has the card.
+            Holder::Program { left_over } => {
+                (left_over && !self.wants_power()) || self.awaits_program()
+            }
             Holder::Guest { .. } => false,
         };
         if !unwanted || !self.is_on(Stage::Video) || self.is_on(Stage::Transmitter) {
             return None;
         }
         let mut at = self.video_may_end()?;
+        if !self.holder.is_driven() {
+            at = at.max(self.stop_video_at);
+        }
         if self.is_on(Stage::Vlcd) && self.feed().on {
             at = at.max(self.turn_to_fall(Stage::Video)?);
         }
@@ -128,8 +145,8 @@ impl Sequencer {
             return Some(Time::LONG_AGO);
         }
         match self.holder {
-            // It will not stop, so wait as long as if it did.
-            Holder::Program { .. } => self.video_may_end(),
+            // The panel is wanted again, and the video will not stop for that. Wait as long as if it did.
+            Holder::Program { .. } if !self.awaits_program() => self.video_may_end(),
             _ => None,
         }
     }

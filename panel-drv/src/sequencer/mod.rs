@@ -10,6 +10,7 @@
 mod deadlines;
 mod down;
 mod due;
+mod failures;
 mod holder;
 mod input;
 mod steps;
@@ -18,6 +19,7 @@ mod turn;
 mod up;
 
 use crate::board::{Moment, Step};
+use crate::profile::Gap;
 use crate::rules::Rules;
 pub(crate) use crate::rules::Stage;
 use crate::units::millis;
@@ -28,6 +30,9 @@ pub(crate) use due::{Action, Next};
 pub(crate) use holder::Holder;
 use input::Input;
 use std::{collections::BTreeMap, time::Duration};
+
+/// Between tries at stopping video that a program may have left behind.
+const STOP_VIDEO_PERIOD: Duration = Duration::from_millis(200);
 
 words! {
     /// The state that is asked for.
@@ -112,6 +117,14 @@ pub(crate) struct Sequencer {
     stuck: Vec<Stage>,
     /// They are also to be tried as soon as the rest is off.
     retry_stuck: bool,
+    /// Outputs that have gone off by themselves. They are written off at once, so that they cannot come back.
+    dropped: Vec<Stage>,
+    /// An ordered stage that would not switch off, and when to try again. What follows it waits.
+    blocked: Option<(Stage, Time)>,
+    /// Nobody will be there to try again, so nothing waits for such a stage.
+    is_last_try: bool,
+    /// When to try again to stop video that another program may have left.
+    stop_video_at: Time,
     /// The steps that have yet to run, and when the next may.
     steps_due: Vec<usize>,
     step_at: Time,
@@ -143,6 +156,10 @@ impl Sequencer {
             recycle: Recycle::No,
             stuck: Vec::new(),
             retry_stuck: false,
+            dropped: Vec::new(),
+            blocked: None,
+            is_last_try: false,
+            stop_video_at: Time::LONG_AGO,
             steps_due: Vec::new(),
             step_at: Time::LONG_AGO,
             polling: None,
@@ -213,6 +230,7 @@ impl Sequencer {
         self.target = target;
         self.hold.release(Time::LONG_AGO);
         self.retry_stuck = !self.stuck.is_empty();
+        self.blocked = None;
     }
 
     /// Whether an output is on, or would not switch off.
@@ -230,6 +248,31 @@ impl Sequencer {
     pub fn wants_power(&self) -> bool {
         let unwanted = self.holder.has_display_off();
         self.target != Target::Off && self.recycle == Recycle::No && !self.suspended && !unwanted
+    }
+
+    /// Whether a mode-set is made before VLCD. It may take most of a deadline, and with TX_EN it need not: the
+    /// transmitter keeps video from the panel until its time.
+    fn starts_video_early(&self) -> bool {
+        let rule = self.rules.of_gap(Gap::VlcdToVideo);
+        let has_deadline = rule.is_some_and(|rule| rule.figure.used().max.is_some());
+        has_deadline && self.rules.board.has_transmitter_enable && self.holder.is_driven()
+    }
+
+    /// Whether VLCD is to go off for good, and only the video of a program that we did not start is in the way.
+    pub fn awaits_program(&self) -> bool {
+        let stays_off = self.target == Target::Off || self.suspended;
+        let is_fed =
+            self.is_on(Stage::Vlcd) && self.feed().on && !self.rules.board.has_transmitter_enable;
+        matches!(self.holder, Holder::Program { .. })
+            && stays_off
+            && is_fed
+            && !self.abandons_video()
+    }
+
+    /// Another program has the card, so its video could not be stopped.
+    pub fn video_is_held(&mut self, now: Time) {
+        self.holder.forget_left_over();
+        self.stop_video_at = now + STOP_VIDEO_PERIOD;
     }
 
     /// Whether a power-down cannot go on while another program's video runs.
@@ -314,6 +357,8 @@ impl Sequencer {
         let was_on = self.is_on(stage);
         self.held[stage.index()] = Held { on, since: at };
         self.stuck.retain(|stuck| *stuck != stage);
+        self.dropped.retain(|dropped| *dropped != stage);
+        self.blocked.take_if(|(blocked, _)| *blocked == stage);
         if !self.is_on(Stage::Video) {
             self.holder.forget_left_over();
         }
@@ -335,6 +380,8 @@ impl Sequencer {
             (Stage::Vlcd, false) => self.steps_due.clear(),
             (Stage::Options, true) => self.stale = false,
             (Stage::Video, true) => {
+                // Video that starts ahead of VLCD has the new mode, and the option pins have yet to be set.
+                self.stale &= self.is_on(Stage::Vlcd) || !self.starts_video_early();
                 self.quality = Quality::Unmeasured;
                 self.replay_after_video();
             }
@@ -347,16 +394,6 @@ impl Sequencer {
                 self.held[Stage::Light.index()].since = at;
             }
             _ => {}
-        }
-    }
-
-    /// A switch failed, so the output may be either way. One that should have come on is switched off in its
-    /// turn; one that should have gone off must not hold up the rest.
-    pub fn failed(&mut self, stage: Stage, on: bool, at: Time) {
-        self.switched(stage, on, at);
-        self.give_up_deadlines_after(stage);
-        if !on {
-            self.stuck.push(stage);
         }
     }
 

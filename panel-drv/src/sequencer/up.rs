@@ -33,8 +33,16 @@ impl Sequencer {
         let video_in_time = self.holder.is_driven()
             || !self.rules.needs_video
             || (self.is_on(Stage::Video) && self.quality == Quality::Good);
-        let rested = self.turn_to_rise(Stage::Vlcd)?;
-        (self.is_off() && video_in_time).then(|| switch_on(Stage::Vlcd).at(rested.max(released)))
+        let at = self.turn_to_rise(Stage::Vlcd)?.max(released);
+        if self.starts_video_early() && self.is_on(Stage::Video) {
+            return self.wants_video().then(|| switch_on(Stage::Vlcd).at(at));
+        }
+        let first = if self.starts_video_early() {
+            Stage::Video
+        } else {
+            Stage::Vlcd
+        };
+        (self.is_off() && video_in_time).then(|| switch_on(first).at(at))
     }
 
     /// A built-in driver's supply rises beside VLCD, unless the profile gives it a turn.
@@ -82,7 +90,9 @@ impl Sequencer {
 
     /// The option pins move only while the panel has neither light nor video.
     fn options_on(&self) -> Option<Due> {
-        let has_our_video = self.is_on(Stage::Video) && self.holder.is_driven();
+        let waits_behind_transmitter = self.starts_video_early() && !self.stale;
+        let has_our_video =
+            self.is_on(Stage::Video) && self.holder.is_driven() && !waits_behind_transmitter;
         if self.is_on(Stage::Light) || self.is_on(Stage::Transmitter) || has_our_video {
             return None;
         }

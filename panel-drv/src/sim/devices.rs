@@ -2,6 +2,7 @@
 
 use super::model::Model;
 use super::{Failure, Sim};
+use crate::board::VideoOwner;
 use crate::gate::{self, Commit};
 use crate::hal::{
     Clock, Dimmer, Gate, I2cBus, Input, Output, Scan, Screen, SpiPort, Thermometer, Video, Vsync,
@@ -52,8 +53,14 @@ impl Output for Device {
         if self.signal == Signal::BlOn && model.is_high(self.signal) != on {
             model.fail_on(Failure::EnableStuck)?;
         }
-        model.set(self.signal, on);
+        if model.takes_write(self.signal) {
+            model.set(self.signal, on);
+        }
         Ok(())
+    }
+
+    fn read_back(&mut self) -> Result<Option<bool>> {
+        Ok(Some(self.sim.is_high(self.signal)))
     }
 
     fn take_over(&mut self) -> Result<bool> {
@@ -108,13 +115,18 @@ impl Video for Device {
     }
 
     fn stop(&mut self) -> Result<()> {
-        self.reach().set_video(None);
+        let mut model = self.reach();
+        if model.guest && model.plan.video_owner() == VideoOwner::Program {
+            return Err(Error::busy("another program has the display"));
+        }
+        model.set_video(None);
         Ok(())
     }
 
     fn observe(&mut self) -> Result<Option<Scan>> {
-        let model = self.reach();
+        let mut model = self.reach();
         model.fail_on(Failure::DisplayGone)?;
+        model.resume_resident();
         Ok(model.mode.map(|mode| Scan {
             mode,
             vblank: model.vblank().map(|last| (last.count, last.at)),
@@ -122,6 +134,7 @@ impl Video for Device {
     }
 
     fn lend(&mut self) -> Result<()> {
+        self.sim.model().has_resident = false;
         Ok(())
     }
 
@@ -158,7 +171,8 @@ impl Gate for Device {
     }
 
     fn stop(&mut self, _: Option<&Commit>) -> Result<()> {
-        Video::stop(self)
+        self.reach().set_video(None);
+        Ok(())
     }
 }
 
@@ -229,8 +243,11 @@ impl SpiPort for Device {
 
 impl Thermometer for Device {
     fn celsius(&mut self) -> Result<f64> {
-        Ok(if self.sim.model().failing(Failure::Overheat) {
+        let model = self.sim.model();
+        Ok(if model.failing(Failure::Overheat) {
             90.0
+        } else if model.failing(Failure::Cold) {
+            -20.0
         } else {
             35.0
         })

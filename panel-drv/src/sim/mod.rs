@@ -65,6 +65,14 @@ words! {
         SwappedPorts = "swapped-ports",
         /// The transmitter uses another division mode.
         WrongDivision = "wrong-division",
+        /// Each GPIO output drops every other write, and does not say so.
+        WritesMissed = "writes-missed",
+        /// The GPIO outputs drop every write, and do not say so.
+        WritesLost = "writes-lost",
+        /// The chips that carry the outputs are reset as this begins, so every output goes off.
+        OutputsReset = "outputs-reset",
+        /// The surface is at -20 °C.
+        Cold = "cold",
     }
 }
 
@@ -143,6 +151,7 @@ impl Sim {
     pub fn guest_shows(&self, mode: Option<Mode>) {
         let mut model = self.model();
         model.guest = true;
+        model.has_resident = false;
         if model.mode != mode {
             model.set_video(None);
             model.set_video(mode);

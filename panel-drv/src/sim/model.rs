@@ -34,6 +34,10 @@ pub(super) struct Model {
     levels: BTreeMap<Signal, Pin>,
     pub mode: Option<Mode>,
     pub guest: bool,
+    /// Where programs own video and no test plays one, there is one that does not mind being stopped.
+    pub has_resident: bool,
+    /// The outputs whose last write was dropped.
+    missed: BTreeSet<Signal>,
     /// When the vertical blanks stopped.
     stalled: Option<Time>,
     pub frame: Option<Arc<Frame>>,
@@ -78,6 +82,8 @@ impl Model {
             failures: BTreeSet::new(),
             mode: None,
             guest: false,
+            has_resident: plan.video_owner() == VideoOwner::Program,
+            missed: BTreeSet::new(),
             stalled: None,
             frame: None,
             packet: Vec::new(),
@@ -149,9 +155,36 @@ impl Model {
         match failure {
             Failure::NoVblank => self.stalled = failing.then(|| self.stalled.unwrap_or(self.now)),
             Failure::DisplayGone if failing => self.set_video(None),
+            Failure::OutputsReset if failing => self.reset_outputs(),
             _ => {}
         }
         self.advance(self.now);
+    }
+
+    fn reset_outputs(&mut self) {
+        self.registers.clear();
+        self.follow_registers();
+        for (signal, wire) in self.plan.clone().wires() {
+            if matches!(wire, Wire::Gpio { .. }) && !signal.is_input() {
+                self.set(signal, false);
+            }
+        }
+    }
+
+    /// Whether this write to a GPIO output arrives.
+    pub fn takes_write(&mut self, signal: Signal) -> bool {
+        let is_missed = self.failing(Failure::WritesMissed) && self.missed.insert(signal);
+        if !is_missed {
+            self.missed.remove(&signal);
+        }
+        !is_missed && !self.failing(Failure::WritesLost)
+    }
+
+    /// The resident program starts its video again, once the panel is off and the driver next looks for some.
+    pub fn resume_resident(&mut self) {
+        if self.has_resident && self.mode.is_none() && !self.is_high(Signal::Vlcd) {
+            self.set_video(Some(self.plan.setting().mode));
+        }
     }
 
     /// When each of the panel's outputs goes low, if it will.

@@ -11,6 +11,7 @@ mod layers;
 mod made_up;
 mod outside;
 mod patterns;
+mod pins;
 mod profiles;
 mod random;
 mod registers;

@@ -76,7 +76,9 @@ impl World {
 }
 
 /// The failures after which software can still keep every rule.
-const FAILURES: [Failure; 10] = [
+const FAILURES: [Failure; 12] = [
+    Failure::WritesMissed,
+    Failure::Cold,
     Failure::Status,
     Failure::StatusB,
     Failure::NoHtpdn,
@@ -273,6 +275,37 @@ proptest! {
             return Err(TestCaseError::reject("it cannot be kept"));
         };
         survives(plan, [vec![(Operation::Fade(percent, 0), 0)], operations].concat());
+    }
+
+    /// Outputs that are deaf, or are reset, can break a rule. But no step follows one that did not arrive, and a
+    /// report is untrue only until the next look at the pins.
+    #[test]
+    fn on_and_off_mean_what_they_say_with_outputs_that_do_not_follow(
+        plan in 0..9_usize,
+        operations in operations(&[Failure::WritesLost, Failure::OutputsReset]),
+    ) {
+        let mut world = World { rig: Rig::new(plans().swap_remove(plan)), held: None };
+        let mut last_reset = None;
+        for (operation, pause_us) in operations.into_iter().take(60) {
+            match operation {
+                // A new driver cannot start on outputs that are deaf.
+                Operation::Hang(_) | Operation::SecondOwner => continue,
+                Operation::Fail(Failure::OutputsReset) => last_reset = Some(world.rig.panel.now()),
+                _ => {}
+            }
+            apply(&mut world, operation);
+            world.run(Duration::from_micros(pause_us));
+            let rig = &world.rig;
+            let high = [Signal::Vlcd, Signal::BlOn].map(|signal| rig.sim.is_high(signal));
+            let has_looked = last_reset.is_none_or(|at| rig.panel.now() > at + ms(510));
+            match rig.panel.state() {
+                State::Off => prop_assert_eq!(high, [false; 2]),
+                State::On if has_looked => prop_assert_eq!(high, [true; 2]),
+                _ => {}
+            }
+        }
+        world.mend();
+        prop_assert_eq!(world.rig.panel.on().or_else(|_| world.rig.panel.on()), Ok(()));
     }
 }
 

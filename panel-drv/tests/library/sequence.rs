@@ -342,8 +342,12 @@ fn another_programs_bad_video_means_dark_until_it_is_good_again() {
             );
             assert!(rig.last(BlOn, true) - rig.last(Video, true) >= 400.0);
         }
-        rig.panel.off().unwrap();
-        assert!(!rig.sim.is_high(Vlcd));
+        assert_eq!(rig.panel.off().unwrap_err().kind(), ErrorKind::Busy);
+        assert!(rig.sim.is_high(Vlcd) && !rig.sim.is_high(BlOn));
+        rig.sim.guest_leaves();
+        rig.run(ms(500));
+        assert_eq!(rig.panel.state(), State::Off);
+        assert!(rig.last(Vlcd, false) > rig.last(Video, false));
     }
 }
 

@@ -41,7 +41,7 @@ fn power_down(
         if error.kind() == ErrorKind::Busy
             && !client.has_hung()
             && let Ok(status) = client.status()
-            && status.has_guest
+            && status.panel.display_lent
             && status.panel.target == Target::Off
         {
             return Error::busy(format!("{error}; {}", instance.card_holders(&status.pids)));

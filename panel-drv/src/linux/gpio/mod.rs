@@ -209,7 +209,8 @@ pub(super) fn open(plan: &Plan, hardware: &mut Hardware) -> Result<()> {
                 .inputs
                 .insert(signal, Box::new(InputLine { pin, inverted }));
         } else {
-            let output = OutputLine::open(line, inverted).map_err(blame(signal))?;
+            let output =
+                OutputLine::open(line, inverted, &plan.file.gpio).map_err(blame(signal))?;
             hardware.outputs.insert(signal, Box::new(output));
         }
     }

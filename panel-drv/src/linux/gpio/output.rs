@@ -8,8 +8,12 @@
 
 use super::{Line, v1, v2};
 use crate::Result;
-use crate::board::{Bias, GpioAbi};
+use crate::board::{Bias, Gpio, GpioAbi};
 use crate::hal::Output;
+use std::time::Duration;
+
+/// The time that a line with a capacitor on it gets to follow a write.
+const SETTLING: Duration = Duration::from_millis(1);
 
 /// A claimed line, in electrical levels.
 pub(super) trait RawOutput: Send {
@@ -17,6 +21,8 @@ pub(super) trait RawOutput: Send {
     /// Makes it an output at this level.
     fn drive(&mut self, high: bool) -> Result<()>;
     fn set(&mut self, high: bool) -> Result<()>;
+    /// Sets a line that did not follow the last write, and whose chip may have forgotten that it is an output.
+    fn set_again(&mut self, high: bool) -> Result<()>;
     fn check(&mut self) -> Result<()>;
     /// Makes it an input, with this resistor where the chip has one.
     fn rest(&mut self, bias: Bias) -> Result<()>;
@@ -26,16 +32,23 @@ pub(super) struct OutputLine {
     line: Line,
     inverted: bool,
     claimed: Option<Box<dyn RawOutput>>,
-    driven: bool,
+    /// What was last written, once the line is ours to drive.
+    written: Option<bool>,
+    /// Whether the chip can show an output's level, and the board file has not told us to disbelieve it.
+    reads_back: bool,
+    /// Whether it was last read at another level than was written.
+    has_strayed: bool,
 }
 
 impl OutputLine {
-    pub fn open(line: &Line, inverted: bool) -> Result<Self> {
+    pub fn open(line: &Line, inverted: bool, settings: &Gpio) -> Result<Self> {
         let mut output = Self {
             line: line.clone(),
             inverted,
             claimed: None,
-            driven: false,
+            written: None,
+            reads_back: settings.read_back,
+            has_strayed: false,
         };
         if !line.is_output {
             output.pin()?;
@@ -56,14 +69,38 @@ impl OutputLine {
 impl Output for OutputLine {
     fn set(&mut self, on: bool) -> Result<()> {
         let high = on != self.inverted;
-        self.pin()?.set(high)
+        // An expander's driver restores the direction of all its pins at once, with their last levels. So that is
+        // done only for a write that has just failed, when every other pin's last level is one that we still want.
+        let is_retry = self.has_strayed && self.written == Some(on);
+        self.written = Some(on);
+        if is_retry {
+            self.pin()?.set_again(high)
+        } else {
+            self.pin()?.set(high)
+        }
+    }
+
+    /// Linux's `set` returns nothing, so an expander's driver drops a failed write in silence. Its `get` reads the pins.
+    fn read_back(&mut self) -> Result<Option<bool>> {
+        let Some(written) = self.written.filter(|_| self.reads_back) else {
+            return Ok(None);
+        };
+        let mut on = self.pin()?.level()? != self.inverted;
+        if on != written {
+            std::thread::sleep(SETTLING);
+            on = self.pin()?.level()? != self.inverted;
+        }
+        self.has_strayed = on != written;
+        Ok(Some(on))
     }
 
     fn take_over(&mut self) -> Result<bool> {
         let on = self.line.is_output && self.pin()?.level()? != self.inverted;
         let high = on != self.inverted;
         self.pin()?.drive(high)?;
-        self.driven = true;
+        self.written = Some(on);
+        // The chip has just answered, so one that fails now has no way to read an output.
+        self.reads_back = self.reads_back && self.pin()?.level().is_ok();
         Ok(on)
     }
 
@@ -82,7 +119,7 @@ impl Drop for OutputLine {
         } else {
             Bias::PullDown
         };
-        if self.driven
+        if self.written.is_some()
             && let Some(pin) = &mut self.claimed
             && pin.level() == Ok(self.inverted)
             && let Err(error) = pin.rest(to_off)

@@ -100,6 +100,11 @@ impl RawOutput for OutputLine {
             .map_err(|error| line_failure(&self.line, error.inner()))
     }
 
+    /// A new direction would take a new request, which fails while the twin holds a copy of this one.
+    fn set_again(&mut self, high: bool) -> Result<()> {
+        self.set(high)
+    }
+
     fn check(&mut self) -> Result<()> {
         self.level().map(drop)
     }

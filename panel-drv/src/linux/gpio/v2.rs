@@ -128,6 +128,10 @@ impl RawOutput for Pin {
             .map_err(|error| line_failure(&self.line, error))
     }
 
+    fn set_again(&mut self, high: bool) -> Result<()> {
+        self.drive(high)
+    }
+
     /// An output has no events, so it polls as ready only when its chip has gone.
     fn check(&mut self) -> Result<()> {
         if sleep(Duration::ZERO, &[self.request.as_fd()]) {
