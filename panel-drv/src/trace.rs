@@ -55,6 +55,10 @@ pub enum Change {
     Clipped(Signal),
     /// A pulse of Vsync began.
     Vsync,
+    /// A supply's voltage starts to rise or to fall. Its [`Change::Level`] is high only once it is up, and low at once.
+    Ramps(Signal),
+    /// A supply's voltage has finished falling.
+    Discharged(Signal),
 }
 
 /// What a [`Measurement`] is of.
@@ -70,12 +74,6 @@ pub enum Quantity {
     Ripple(Rail),
     /// A lone sample under a supply's range, in volts.
     Glitch(Rail),
-    /// The level of a further supply that is up, in volts.
-    PinSupply(Signal),
-    /// A lone sample outside a further supply's range, in volts.
-    PinGlitch(Signal),
-    /// How near to 0 V a further supply came, when it left its range and came back.
-    PinDip(Signal),
     /// A control pin's low level, in volts.
     Low(Signal),
     /// A control pin's high level, in volts.
@@ -86,6 +84,12 @@ pub enum Quantity {
     PwmEdge,
     /// How long SCLK was high in a bit, in microseconds.
     ClockPulse,
+    /// The level of a further supply that is up, in volts.
+    PinSupply(Signal),
+    /// A lone sample outside a further supply's range, in volts.
+    PinGlitch(Signal),
+    /// How near to 0 V a further supply came, when it left its range and came back.
+    PinDip(Signal),
 }
 
 /// A figure that noise or the sample rate may have moved.

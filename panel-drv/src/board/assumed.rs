@@ -15,7 +15,7 @@ impl Plan {
             return lines;
         }
         if self.controls(Signal::Vbl) && self.file.power.vbl_rise_ms.is_none() {
-            let rise = self.rules.board.vbl_rise.slowest_ms;
+            let rise = self.rules.board.vbl_rise_ms;
             lines.push(format!(
                 "VBL is up {rise} ms after its enable; measure it, and set power.vbl_rise_ms"
             ));

@@ -78,7 +78,7 @@ pub(super) fn board(
     let is_ours = |signal| wires.get(&signal).is_some_and(Wire::is_ours);
     Ok(Board {
         vlcd_rise: rise(profile, Gap::VlcdRise, file.power.vlcd_rise_ms)?,
-        vbl_rise: rise(profile, Gap::VblRise, file.power.vbl_rise_ms)?,
+        vbl_rise_ms: rise(profile, Gap::VblRise, file.power.vbl_rise_ms)?.slowest_ms,
         discharge_ms: file.power.discharge_ms,
         latency_ms,
         other_light_switch: light_switch(wires).filter(|switch| *switch != Signal::BlOn),

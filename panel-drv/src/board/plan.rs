@@ -97,7 +97,12 @@ impl Plan {
             None => RegisterMap::default(),
         };
         let wires = wiring::resolve(&profile, &file, &registers)?;
-        let rules = Rules::compile(&profile, limits::board(&profile, &file, &wires)?)?;
+        let board = limits::board(&profile, &file, &wires)?;
+        // A board file has no order of its own, so a flaw in one is laid at the line that names the profile.
+        let rules = Rules::compile(&profile, board).map_err(|flaw| match flaw.table() {
+            "order" if !document.text.is_empty() => at("panel")(flaw.into()),
+            _ => flaw,
+        })?;
         let setting = Setting::from_file(&profile, &file, &wires)?;
         let zones = match &file.spi {
             Some(spi) => Some(ZonePlan::new(&profile, spi)?),

@@ -37,6 +37,13 @@ impl Arrival {
     }
 }
 
+/// The last that a supply's voltage has shown of its slope.
+#[derive(Clone, Copy)]
+pub(super) enum Ramp {
+    Began(Time),
+    Ended(Time),
+}
+
 enum Progress {
     /// The trace has not shown the line.
     Unknown,
@@ -116,6 +123,11 @@ impl Checker {
     }
 
     fn interval_ends(&mut self, rule: &rules::Rule, at: Time, signal: Signal) {
+        // An interval ends as its second supply starts to rise, and not once that is up.
+        let at = match (&rule.to, self.ramps.get(&signal)) {
+            (Edge::On(_), Some(Ramp::Began(began))) => *began,
+            _ => at,
+        };
         let is_answer = matches!(rule.to, Edge::Answers(_));
         let from = match self.progress(rule, &rule.from) {
             Progress::Arrived(from) => from,
@@ -218,6 +230,13 @@ impl Checker {
             slew: self.slew(signal, high),
             is_seen: seen.edge,
         };
+        match self.ramps.get(&signal).filter(|_| !high) {
+            Some(Ramp::Began(_)) => {
+                return Progress::NotYet(format!("while {signal} was still falling"));
+            }
+            Some(Ramp::Ended(end)) => arrival.since = arrival.since.max(*end),
+            None => {}
+        }
         // Video is valid only on a locked link.
         if *edge == Edge::On(Signal::Video)
             && let Some(lock) = self.seen(Signal::Lockn)

@@ -33,6 +33,7 @@ use crate::profile::Gap;
 use crate::rules::{Board, Rules};
 use crate::trace::{Change, Event};
 use crate::{Plan, Profile, Rail, Signal, Time};
+use intervals::Ramp;
 use levels::{rise_of, supply};
 use rules::Rule;
 use std::collections::{BTreeMap, BTreeSet};
@@ -100,7 +101,7 @@ impl Setup {
         Self {
             light: board.other_light_switch.unwrap_or(Signal::BlOn),
             vlcd_rise_ms: [board.vlcd_rise.fastest_ms, board.vlcd_rise.slowest_ms],
-            vbl_rise_ms: board.vbl_rise.slowest_ms,
+            vbl_rise_ms: board.vbl_rise_ms,
             discharge_ms: board.discharge_ms,
             video_latency_ms: board.latency_ms,
             may_dim_locally: plan.may_dim_locally(),
@@ -163,6 +164,7 @@ pub struct Checker {
     setup: Setup,
     rules: BTreeMap<Rule, Tally>,
     levels: BTreeMap<Signal, Seen>,
+    ramps: BTreeMap<Signal, Ramp>,
     lamps: backlight::Lamps,
     frames: buses::Frames,
     /// Whether the host sends video, and whether TX_EN is on. The panel's video is the two together.
@@ -195,6 +197,7 @@ impl Checker {
             profile: profile.clone(),
             setup,
             levels: BTreeMap::new(),
+            ramps: BTreeMap::new(),
             lamps: backlight::Lamps::default(),
             refresh_hz: None,
             reported_at_start: Vec::new(),
@@ -231,6 +234,8 @@ impl Checker {
             Change::Measured(found) => self.measured(at, found),
             Change::Clipped(signal) => self.clipped(*signal),
             Change::Vsync => self.vsync(at),
+            Change::Ramps(supply) => self.ramps.extend([(*supply, Ramp::Began(at))]),
+            Change::Discharged(supply) => self.ramps.extend([(*supply, Ramp::Ended(at))]),
         }
     }
 

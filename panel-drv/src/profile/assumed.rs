@@ -2,7 +2,6 @@
 
 use super::order::{ASSUMED_SLEW_MS, PinKind};
 use super::{Gap, Limits, LinkKind, Profile};
-use crate::Signal;
 use crate::words::list;
 use std::collections::BTreeMap;
 
@@ -80,14 +79,18 @@ impl Profile {
                 list(waits)
             ));
         }
-        let slewing = self.extras().into_iter().filter(|(_, pin)| {
-            pin.kind == PinKind::Supply && (pin.rise_ms.is_none() || pin.fall_ms.is_none())
-        });
-        let slewing: Vec<Signal> = slewing.map(|(signal, _)| signal).collect();
-        if !slewing.is_empty() {
+        let mut unstated = Vec::new();
+        for (signal, pin) in self.extras() {
+            for (key, ms) in [("rise_ms", pin.rise_ms), ("fall_ms", pin.fall_ms)] {
+                if pin.kind == PinKind::Supply && ms.is_none() {
+                    unstated.push(format!("{signal}.{key}"));
+                }
+            }
+        }
+        if !unstated.is_empty() {
             lines.push(format!(
-                "a rise or fall of {ASSUMED_SLEW_MS} ms for {}; set rise_ms and fall_ms under [pins]",
-                list(slewing)
+                "a rise or fall of {ASSUMED_SLEW_MS} ms after an enable; under [pins], set {}",
+                list(unstated)
             ));
         }
         if let Some(percent) = self.timing.assumed_tolerance_percent {

@@ -78,7 +78,7 @@ impl Rules {
                 format!("it is {short_ms:.1} ms too short; shorten the waits inside it")
             }
             Name::Order(_) => format!(
-                "the waits inside it, with {HEADROOM_MS} ms to switch, are {short_ms:.1} ms too long"
+                "the waits and the slowest rises or falls inside it, with {HEADROOM_MS} ms to switch, are {short_ms:.1} ms too long"
             ),
         };
         let message = format!("the deadline from {label} cannot be met: {why}");

@@ -55,7 +55,7 @@ impl Slew {
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Board {
     pub vlcd_rise: Slew,
-    pub vbl_rise: Slew,
+    pub vbl_rise_ms: f64,
     pub discharge_ms: f64,
     /// How late a converter may follow the start or the end of video.
     pub latency_ms: f64,
@@ -172,7 +172,7 @@ impl Rules {
         match (stage, level) {
             (Stage::Vlcd, Level::High) => self.board.vlcd_rise,
             (Stage::Vlcd, Level::Low) => Slew::exactly(self.board.discharge_ms),
-            (Stage::Vbl, Level::High) => self.board.vbl_rise,
+            (Stage::Vbl, Level::High) => Slew::up_to(self.board.vbl_rise_ms),
             (Stage::Video, _) => Slew::up_to(self.board.latency_ms),
             (Stage::Extra(place), _) => {
                 let pin = self.extras.get(place);

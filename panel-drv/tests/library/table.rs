@@ -124,6 +124,22 @@ fn vbl_and_pwm_take_their_turns() {
 }
 
 #[test]
+fn a_deadline_from_vbl_has_room_for_its_rise() {
+    let text = |ms| {
+        format!(
+            "{LVDS}backlight.kind = \"led-driver\"\norder = [{{ from = \"VBL on\", to = \"PWM on\", max_ms = {ms} }}]"
+        )
+    };
+    assert_says(
+        Plan::fully_wired(parse(&text(24)).unwrap()).unwrap_err(),
+        &["cannot be met", "rises"],
+    );
+    let mut rig = rig(&text(25));
+    rig.panel.on().unwrap();
+    rig.assert_clean();
+}
+
+#[test]
 fn an_order_that_the_boards_light_switch_cannot_keep_is_refused() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("own.toml").display().to_string();

@@ -10,7 +10,7 @@ use crate::drive::protocol::Request;
 use crate::drive::service::{Reach, Service};
 use crate::drive::threads::{block, ending_signals, on_signals};
 use crate::inputs::refuse_input;
-use crate::judge::report::Outputs;
+use crate::judge::report::{Outputs, TRACE};
 use crate::{images, output};
 use evidence::Evidence;
 use panel_drv::{Error, Frame, Plan, Result};
@@ -50,7 +50,7 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
     let mut report = args
         .outputs
         .begin("bringup", plan.profile(), Some(&args.out), &inputs)?;
-    let trace = args.out.join("trace.vcd");
+    let trace = args.out.join(TRACE);
     refuse_input(&trace, &inputs)?;
     // The pictures' names depend on what is shown, and a board file's own picture may be one of an earlier run.
     for entry in std::fs::read_dir(&args.out).into_iter().flatten().flatten() {

@@ -101,7 +101,10 @@ impl Survey {
         self.pass_time(now);
         // A reader passes over repeated samples, so a long stretch with few of them is flat.
         let flat = !self.off.is_empty() && self.off_for >= FEWEST as f64 * self.period;
-        let noise = if self.off.len() >= FEWEST {
+        // If nearly all were repeats, the rest are the foot of a slow ramp and no noise.
+        let mostly_flat =
+            self.period > 0.0 && self.off_for > 8.0 * self.off.len() as f64 * self.period;
+        let noise = if self.off.len() >= FEWEST && !mostly_flat {
             Noise::of(&self.off, true)
         } else if self.up.len() >= FEWEST && !flat {
             Noise::of(&self.up, false)

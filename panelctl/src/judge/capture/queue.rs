@@ -13,7 +13,7 @@ const MOST_HELD: usize = 100_000;
 /// An event's place among those of one sample, which cannot tell what came first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Rank {
-    /// The level at which a signal starts.
+    /// The level at which a signal starts, or the slope of a supply, by which the edges are judged.
     Start,
     /// An edge of the power-down, by its place in the order that the rules ask for.
     Down(usize),
@@ -71,6 +71,7 @@ impl Queue {
         let rank = match change {
             _ if self.ordered => None,
             Change::Level(signal, _) if self.known.insert(signal) => Some(Rank::Start),
+            Change::Ramps(_) | Change::Discharged(_) => Some(Rank::Start),
             Change::Level(signal, high) => of_edge(signal, high),
             Change::Pwm { percent, .. } => of_edge(Signal::Pwm, percent > 0.0),
             _ => None,

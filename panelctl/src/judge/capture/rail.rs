@@ -226,7 +226,7 @@ impl Rail {
                 if let Some(rail) = self.rating.rail.filter(|_| !self.clipped) {
                     queue.push(at, self.rise(rail, began, at));
                 }
-                self.come_up(at, rested.map(|rested| began - rested), queue);
+                self.come_up([began, at], rested.map(|rested| began - rested), queue);
                 State::Up {
                     settled: now + (at - began) / 4 + RECOVERED,
                     was_in_range: false,
@@ -237,7 +237,7 @@ impl Rail {
                 half: Some(half),
                 rested,
             } if now - half >= GIVE_UP => {
-                self.come_up(half, rested.map(|rested| began - rested), queue);
+                self.come_up([began, half], rested.map(|rested| began - rested), queue);
                 State::Up {
                     settled: now + (now - began) / 4 + RECOVERED,
                     was_in_range: false,
@@ -272,24 +272,20 @@ impl Rail {
                 }
             }
             State::Sagging { began, .. } if !live.above || now - began >= GIVE_UP => {
-                queue.level(began, self.rating.signal, false);
+                self.go_down(began, queue);
                 if live.above {
                     State::Draining { was_up: true }
                 } else {
-                    State::Off {
-                        rested: Some(live.since),
-                    }
+                    self.discharged(live.since.max(began), queue)
                 }
             }
             State::Sagging { began, lowest } => State::Sagging {
                 began,
                 lowest: lowest.min(self.smooth).min(self.volts + self.noise.reach),
             },
-            State::Draining { .. } if !live.above => State::Off {
-                rested: Some(live.since),
-            },
+            State::Draining { .. } if !live.above => self.discharged(live.since, queue),
             State::Draining { was_up } if in_range.above => {
-                self.come_up(now, was_up.then_some(0), queue);
+                self.come_up([now; 2], was_up.then_some(0), queue);
                 State::Up {
                     settled: now + RECOVERED,
                     was_in_range: false,
@@ -300,13 +296,24 @@ impl Rail {
     }
 
     /// `rest` is how long it had been discharged, if that was seen.
-    fn come_up(&self, at: i64, rest: Option<i64>, queue: &mut Queue) {
+    fn come_up(&self, [began, at]: [i64; 2], rest: Option<i64>, queue: &mut Queue) {
+        queue.push(began, Change::Ramps(self.rating.signal));
         if let Some(rest) = rest
             && self.rating.rail == Some(Name::Vlcd)
         {
             queue.push(at, Change::Rest(rest as f64 / 1e6));
         }
         queue.level(at, self.rating.signal, true);
+    }
+
+    fn go_down(&self, began: i64, queue: &mut Queue) {
+        queue.push(began, Change::Ramps(self.rating.signal));
+        queue.level(began, self.rating.signal, false);
+    }
+
+    fn discharged(&self, at: i64, queue: &mut Queue) -> State {
+        queue.push(at, Change::Discharged(self.rating.signal));
+        State::Off { rested: Some(at) }
     }
 
     fn rise(&self, rail: Name, began: i64, end: i64) -> Change {
@@ -349,7 +356,7 @@ impl Rail {
         if self.in_range.above {
             queue.push(began, self.dip(began, lowest));
         } else if self.volts < self.typical * 0.5 || end - began > self.dip {
-            queue.level(began, self.rating.signal, false);
+            self.go_down(began, queue);
         }
     }
 }

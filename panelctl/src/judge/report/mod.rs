@@ -12,7 +12,7 @@ mod text;
 mod timeline;
 mod vcd;
 
-pub use outputs::{Judging, Outputs};
+pub use outputs::{Judging, Outputs, TRACE};
 pub use timeline::Timeline;
 pub use vcd::{I2C_VARIABLE, REFRESH_VARIABLE, VcdWriter};
 

@@ -71,6 +71,7 @@ impl Judging {
 }
 
 const DIAGRAM: &str = "timing.svg";
+pub const TRACE: &str = "trace.vcd";
 
 type Form = fn(&Report) -> String;
 
@@ -117,7 +118,20 @@ impl Outputs {
             output::make_folder(folder)?;
             refuse_input(&folder.join(DIAGRAM), inputs)?;
         }
+        let mut taken = Vec::from_iter(
+            folder
+                .iter()
+                .flat_map(|folder| [DIAGRAM, TRACE].map(|name| folder.join(name))),
+        );
         for (path, _) in self.files(folder) {
+            if taken.contains(&path) {
+                return Err(output::cannot(
+                    "write",
+                    &path,
+                    "another output of this command goes there",
+                ));
+            }
+            taken.push(path.clone());
             refuse_input(&path, inputs)?;
             can_write(&path).map_err(|errno| output::cannot("write", &path, errno.desc()))?;
         }

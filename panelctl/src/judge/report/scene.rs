@@ -27,14 +27,31 @@ impl Phase {
 /// Each signal's latest levels, and from when.
 pub type Levels = BTreeMap<Signal, VecDeque<(Time, bool)>>;
 
+/// The latest times at which each supply's voltage started to move, or had fallen.
+pub type Corners = BTreeMap<Signal, VecDeque<Time>>;
+
 pub struct Scene {
     pub phase: Phase,
     /// By the place of each one's row in the report.
     pub spans: BTreeMap<usize, Span>,
     pub levels: Levels,
+    pub corners: Corners,
 }
 
 impl Scene {
+    /// The start and end of the slope at a supply's edge, if its voltage is in the trace.
+    pub fn slope(&self, supply: Signal, at: Time, high: bool) -> Option<[Time; 2]> {
+        let corners = self.corners.get(&supply)?;
+        // Each edge has a corner at or before it. A fall has a second one.
+        let last = corners.iter().rposition(|corner| *corner <= at)?;
+        let first = corners.iter().position(|corner| *corner == corners[last])?;
+        if high {
+            Some([corners[last], at])
+        } else {
+            Some([at, *corners.get(first + 1)?])
+        }
+    }
+
     fn is_broken(&self) -> bool {
         self.spans
             .values()
@@ -51,6 +68,7 @@ impl Scene {
 #[derive(Default)]
 pub struct Scenes {
     levels: Levels,
+    corners: Corners,
     open: Option<Scene>,
     pub chosen: BTreeMap<Phase, Scene>,
 }
@@ -63,6 +81,14 @@ impl Scenes {
         }
         if levels.len() > EDGES_KEPT {
             levels.pop_front();
+        }
+    }
+
+    pub fn corner(&mut self, at: Time, supply: Signal) {
+        let corners = self.corners.entry(supply).or_default();
+        corners.push_back(at);
+        if corners.len() > 2 * EDGES_KEPT {
+            corners.pop_front();
         }
     }
 
@@ -88,6 +114,7 @@ impl Scenes {
             phase,
             spans: BTreeMap::new(),
             levels: Levels::new(),
+            corners: Corners::new(),
         });
         let kept = open.spans.entry(span.row).or_insert(span);
         if span.verdict == Verdict::Fail && kept.verdict != Verdict::Fail {
@@ -104,6 +131,7 @@ impl Scenes {
         });
         if is_better {
             scene.levels = self.levels.clone();
+            scene.corners = self.corners.clone();
             self.chosen.insert(scene.phase, scene);
         }
     }

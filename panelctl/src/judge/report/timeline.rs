@@ -101,6 +101,9 @@ impl Timeline {
                 add(Signal::Pwm, percent as f32 / 100.0);
                 self.scenes.level(event.at, Signal::Pwm, percent > 0.0);
             }
+            Change::Ramps(supply) | Change::Discharged(supply) => {
+                self.scenes.corner(event.at, supply)
+            }
             Change::Packet(_) => {
                 add(Signal::Sclk, 1.0);
                 add(Signal::Sclk, 0.0);

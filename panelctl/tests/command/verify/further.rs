@@ -73,6 +73,37 @@ fn a_further_supply_is_judged_by_its_voltage_to_either_side_of_zero() {
 }
 
 #[test]
+fn an_interval_runs_from_the_end_of_one_ramp_to_the_start_of_the_next() {
+    let shell = Shell::new("");
+    let orders = "[{ from = \"VGL off\", to = \"AVDD off\" }, { from";
+    shell.write("rails.toml", RAILS.replace("[{ from", orders));
+    // VGL ramps for 20 ms from 100 and from 600. AVDD ramps for 60 ms.
+    for (on, off, verdicts) in [
+        (125, 625, ["pass"; 2]),
+        (90, 625, ["fail", "pass"]),
+        (125, 605, ["pass", "fail"]),
+    ] {
+        let mut text = String::from("Time [s],VGL,AVDD\n");
+        for ms in 0..1000 {
+            let share = |from: i32, length: f64| (f64::from(ms - from) / length).clamp(0.0, 1.0);
+            let vgl = -6.0 * (share(100, 20.0) - share(600, 20.0));
+            let avdd = 9.6 * (share(on, 60.0) - share(off, 10.0));
+            text += &format!("{},{vgl},{avdd}\n", f64::from(ms) / 1e3);
+        }
+        shell.write("c.csv", text);
+        let report = shell.json("verify rails.toml c.csv", verdicts.contains(&"fail").into());
+        let found = ["vgl_on_to_avdd_on", "vgl_off_to_avdd_off"]
+            .map(|id| rule(&report, id)["verdict"].clone());
+        assert_eq!(found, verdicts);
+        assert!(
+            !report["notes"].to_string().contains("noise"),
+            "{}",
+            report["notes"]
+        );
+    }
+}
+
+#[test]
 fn edges_in_one_sample_are_taken_in_the_order_of_the_rules() {
     let at_once = "Time [s],VGH,BL_ON,VIDEO,AVDD,VGL,VLCD\n0,0,0,0,0,0,0\n0.1,1,0,1,1,1,1\n0.7,1,1,1,1,1,1\n2,0,0,0,0,0,0\n";
     assert_eq!(verify(at_once, 0)["failed"], 0);
@@ -158,6 +189,11 @@ fn no_report_takes_the_place_of_an_input() {
     ] {
         shell.expect(words, 2, &["would overwrite"]);
     }
+    shell.expect(
+        "verify rails.toml report.csv --csv x --html x",
+        2,
+        &["another output"],
+    );
     assert_eq!(
         (shell.read("report.csv"), shell.read("rails.toml")),
         (capture, RAILS.into())

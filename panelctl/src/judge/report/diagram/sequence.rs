@@ -150,7 +150,10 @@ impl Drawing<'_> {
         {
             let [start, end] = match measured {
                 Some(rise) if rise.to == at => [rise.from, rise.to],
-                _ if !corners.is_empty() => [at, at + allowed(high)],
+                _ if !corners.is_empty() => self
+                    .scene
+                    .slope(signal, at, high)
+                    .unwrap_or([at, at + allowed(high)]),
                 _ => [at, at],
             };
             let [start, end] = [start, end].map(|at| self.scale.x(at));
