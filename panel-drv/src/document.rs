@@ -2,6 +2,7 @@
 
 use crate::{Error, ErrorKind, Result, words::same};
 use serde::de::DeserializeOwned;
+use std::collections::HashSet;
 use std::ops::Range;
 use toml::Spanned;
 use toml::de::{DeArray, DeTable, DeValue, Deserializer};
@@ -11,6 +12,8 @@ const VERSION: i64 = 1;
 
 /// The most errors that are given for one document.
 const MOST_ERRORS: usize = 30;
+/// Each error takes one more reading of the document. A document so large that those would go over this gets fewer.
+const MOST_BYTES_REREAD: usize = 1 << 20;
 
 /// Something wrong at a dotted key of a document.
 #[derive(Debug)]
@@ -244,7 +247,8 @@ impl Document {
             errors: Vec::new(),
             refused: Vec::new(),
         };
-        while partial.errors.len() < MOST_ERRORS {
+        let most_errors = (MOST_BYTES_REREAD / self.text.len().max(1)).clamp(2, MOST_ERRORS);
+        while partial.errors.len() < most_errors {
             let error = match T::deserialize(Deserializer::from(root.clone())) {
                 Ok(value) => {
                     partial.value = Some(value);
@@ -310,13 +314,11 @@ impl Document {
     }
 
     fn lower_keys(&self, table: &mut DeTable<'_>) -> Result<()> {
+        let mut seen = HashSet::new();
         for (mut key, mut value) in std::mem::take(table) {
             self.lower_value(value.get_mut())?;
             *key.get_mut() = key.get_ref().to_lowercase().into();
-            if table
-                .keys()
-                .any(|other| same(other.get_ref(), key.get_ref()))
-            {
+            if !seen.insert(key.get_ref().replace('_', "-")) {
                 let message = format!("`{}` is given twice, in different spellings", key.get_ref());
                 return Err(self.error_at(ErrorKind::Invalid, Some(key.span()), &message));
             }
