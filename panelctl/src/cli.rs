@@ -78,8 +78,8 @@ pub struct Cli {
 enum Command {
     /// Power up, show patterns, sweep the brightness, power down, and judge the trace
     Bringup(bringup::Args),
-    /// List the built-in panels
-    List,
+    /// List the built-in panels, or search those and the ones that Linux knows
+    List(info::ListArgs),
     /// Show a panel's limits, pinout, link and readings
     Info(info::Args),
     /// Write a profile from a device tree, an EDID or a timing
@@ -161,7 +161,7 @@ impl Cli {
         }
         match &self.command {
             Command::Bringup(args) => bringup::run(global, args),
-            Command::List => info::list(global),
+            Command::List(args) => info::list(global, args),
             Command::Info(args) => info::run(global, args),
             Command::Import(args) => import::run(global, args),
             Command::On => power::on(global),

@@ -8,6 +8,7 @@ mod dimming;
 mod edges;
 mod gate;
 mod layers;
+mod linux_panels;
 mod made_up;
 mod outside;
 mod patterns;

@@ -1,11 +1,14 @@
 //! `list` and `info`.
 
 mod link;
+mod list;
 mod sections;
+
+pub use list::{ListArgs, list};
 
 use crate::args::Global;
 use crate::drive::instance::Instance;
-use crate::output::{self, headed, joined};
+use crate::output::{self, joined};
 use panel_drv::profile::Optics;
 use panel_drv::{Mode, Plan, Profile, Result};
 use serde_json::{Value, json};
@@ -13,36 +16,11 @@ use std::process::ExitCode;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A model, or a profile's path [default: the panel of --sim or the board file]
+    /// A model, a `compatible` that Linux knows, or a profile's path [default: the panel of --sim or the board file]
     panel: Option<String>,
     /// Print its profile, to copy and change
     #[arg(long, requires = "panel")]
     profile: bool,
-}
-
-pub fn list(global: &Global) -> Result<ExitCode> {
-    let mut values = Vec::new();
-    let mut rows = Vec::new();
-    for name in Profile::built_in() {
-        let profile = Profile::find(name)?;
-        let [width, height] = profile.size.pixels;
-        values.push(json!({
-            "model": profile.model,
-            "description": profile.description,
-            "size": profile.size,
-            "link": profile.link,
-        }));
-        let link = link::summary(&profile);
-        rows.push([
-            profile.model,
-            format!("{width}x{height}"),
-            link,
-            profile.description,
-        ]);
-    }
-    output::either(global.json, &values, || {
-        headed(["MODEL", "PIXELS", "LINK", "DESCRIPTION"], rows)
-    })
 }
 
 pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
