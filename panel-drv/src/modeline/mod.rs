@@ -2,19 +2,31 @@
 //! logs. The forms of other tools are in [`pasted`].
 
 mod pasted;
+mod raspberry_pi;
 
+use crate::profile::{ClockEdge, LinkKind};
 use crate::{Axis, Error, Level, Mode, Result};
 
 const KEYWORD: &str = "modeline ";
 
 /// A pasted mode, with what its form says that a [`Mode`] cannot hold.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Pasted {
     /// The timing.
     pub mode: Mode,
     /// The level of DE during the picture, if the form states one.
     pub de_active: Option<Level>,
+    /// The link, if the form is for one kind.
+    pub link: Option<LinkKind>,
+    /// The bits a colour on that link.
+    pub bits: Option<u32>,
+    /// The edge of the clock at which the panel is to sample.
+    pub clock_edge: Option<ClockEdge>,
+    /// The width and height of the picture.
+    pub size_mm: Option<[u32; 2]>,
+    /// The settings that stand with the timing, and were not read.
+    pub not_understood: Vec<String>,
 }
 
 impl From<Mode> for Pasted {
@@ -22,6 +34,11 @@ impl From<Mode> for Pasted {
         Self {
             mode,
             de_active: None,
+            link: None,
+            bits: None,
+            clock_edge: None,
+            size_mm: None,
+            not_understood: Vec::new(),
         }
     }
 }

@@ -1,10 +1,10 @@
-//! Timings in the forms of other tools: a Raspberry Pi's `config.txt`, `fbset`, `modetest` and `xrandr --verbose`.
+//! Timings in the forms of other tools: `fbset`, `modetest` and `xrandr --verbose`. A Raspberry Pi's are in
+//! [`raspberry_pi`].
 //!
 //! Each reader takes the words of the whole text, so lines that a shell has joined read the same.
 
-use super::Pasted;
-use crate::{Axis, Error, Level, Mode, Result};
-use std::collections::BTreeMap;
+use super::{Pasted, raspberry_pi};
+use crate::{Axis, Error, Mode, Result};
 
 type Reader = fn(&[&str]) -> Result<Vec<Mode>>;
 
@@ -21,8 +21,8 @@ pub(super) fn parse(text: &str) -> Result<Vec<Pasted>> {
     });
     let code = lines.collect::<Vec<_>>().join(" ").replace('=', " = ");
     let words: Vec<&str> = code.split_whitespace().collect();
-    let mut found: Vec<Pasted> = firmware(&words)?.into_iter().map(Pasted::from).collect();
-    found.extend(dpi_overlay(&words)?);
+    let mut found = raspberry_pi::firmware(&words)?;
+    found.extend(raspberry_pi::dpi_overlay(&words)?);
     for reader in [fbset as Reader, modetest, xrandr] {
         found.extend(reader(&words)?.into_iter().map(Pasted::from));
     }
@@ -38,7 +38,14 @@ pub(super) fn parse(text: &str) -> Result<Vec<Pasted>> {
 /// Says what a text holds in place of a timing, if it is one of the usual things.
 pub(super) fn without_timing(text: &str) -> Option<Error> {
     let text = text.to_lowercase();
-    let known = ["video=", "hdmi_cvt", "hdmi_mode", "dpi_mode", " connected "];
+    let known = [
+        "video=",
+        "hdmi_cvt",
+        "hdmi_mode",
+        "dpi_mode",
+        "vc4-kms-dpi-panel",
+        " connected ",
+    ];
     let found = known.into_iter().find(|sign| text.contains(sign))?;
     let what = if found == " connected " {
         "`xrandr` with no --verbose".into()
@@ -62,7 +69,7 @@ pub(super) fn whole(word: &str) -> Result<u32> {
 }
 
 /// The figures that start these words. `what` says what they should be.
-fn figures<const N: usize>(words: &[&str], what: &str) -> Result<[u32; N]> {
+pub(super) fn figures<const N: usize>(words: &[&str], what: &str) -> Result<[u32; N]> {
     let found: Vec<u32> = words
         .iter()
         .take(N)
@@ -77,7 +84,7 @@ fn figures<const N: usize>(words: &[&str], what: &str) -> Result<[u32; N]> {
 }
 
 /// From the picture, the front porch, the sync and the back porch.
-fn axis(parts: [u32; 4], sync_positive: bool) -> Result<Axis> {
+pub(super) fn axis(parts: [u32; 4], sync_positive: bool) -> Result<Axis> {
     let [active, front, sync, back] = parts;
     let unchecked = Axis {
         active,
@@ -89,7 +96,7 @@ fn axis(parts: [u32; 4], sync_positive: bool) -> Result<Axis> {
     Axis::from_edges(unchecked.edges(), sync_positive)
 }
 
-fn kilohertz(hz: f64) -> Result<u32> {
+pub(super) fn kilohertz(hz: f64) -> Result<u32> {
     if (1e3..=4e9).contains(&hz) {
         Ok((hz / 1e3).round() as u32)
     } else {
@@ -98,118 +105,11 @@ fn kilohertz(hz: f64) -> Result<u32> {
 }
 
 /// The places of the words that `is_start` picks.
-fn starts<'a>(
+pub(super) fn starts<'a>(
     words: &'a [&str],
     is_start: impl Fn(&str) -> bool + 'a,
 ) -> impl Iterator<Item = usize> + 'a {
     (0..words.len()).filter(move |at| is_start(words[*at]))
-}
-
-/// `hdmi_timings=` and `dpi_timings=`, also with a port's number after a colon.
-fn firmware(words: &[&str]) -> Result<Vec<Mode>> {
-    let mut modes = Vec::new();
-    for at in starts(words, |word| {
-        matches!(word.split(':').next(), Some("hdmi_timings" | "dpi_timings"))
-    }) {
-        let rest = &words[at + 1..];
-        let [
-            width,
-            h_sign,
-            h_front,
-            h_sync,
-            h_back,
-            height,
-            v_sign,
-            v_front,
-            v_sync,
-            v_back,
-            rest @ ..,
-        ] = figures::<17>(rest.strip_prefix(&["="]).unwrap_or(rest), words[at])?;
-        let [_, _, repeats, _, interlaced, hz, _] = rest;
-        if interlaced != 0 {
-            return Err(not_progressive("interlaced"));
-        }
-        if repeats > 1 {
-            return Err(Error::out_of_spec(
-                "the mode repeats its pixels, and these panels take each once",
-            ));
-        }
-        let h = axis([width, h_front, h_sync, h_back], h_sign != 0)?;
-        let v = axis([height, v_front, v_sync, v_back], v_sign != 0)?;
-        modes.push(Mode {
-            clock_khz: kilohertz(hz.into())?,
-            h,
-            v,
-        });
-    }
-    Ok(modes)
-}
-
-/// The overlay `vc4-kms-dpi-generic`. Its parameters go on in `dtparam` lines, until the next overlay.
-fn dpi_overlay(words: &[&str]) -> Result<Vec<Pasted>> {
-    let joined = words.join(" ").replace(" = ", "=").replace(", ", ",");
-    let mut modes = Vec::new();
-    for overlay in joined.split("dtoverlay=") {
-        let mut lines = overlay.split(' ');
-        let own = lines
-            .next()
-            .and_then(|first| first.strip_prefix("vc4-kms-dpi-generic"));
-        let lists = own.into_iter().chain(
-            overlay
-                .split(' ')
-                .filter_map(|line| line.strip_prefix("dtparam=")),
-        );
-        let parameters: BTreeMap<&str, &str> = lists
-            .flat_map(|list| list.split([',', ':']))
-            .map(|it| it.split_once('=').unwrap_or((it, "on")))
-            .collect();
-        if own.is_none() && !parameters.contains_key("hactive") {
-            continue;
-        }
-        let is_on = |name| {
-            parameters
-                .get(name)
-                .is_some_and(|value| !["0", "off", "false", "no", "n"].contains(value))
-        };
-        let figure = |name: &str| match parameters.get(name) {
-            Some(value) => whole(value),
-            None => Err(Error::invalid(format!(
-                "the overlay's `{name}` is missing; paste its dtparam lines too"
-            ))),
-        };
-        if is_on("interlaced") {
-            return Err(not_progressive("interlaced"));
-        }
-        let h = axis(
-            [
-                figure("hactive")?,
-                figure("hfp")?,
-                figure("hsync")?,
-                figure("hbp")?,
-            ],
-            !is_on("hsync-invert"),
-        )?;
-        let v = axis(
-            [
-                figure("vactive")?,
-                figure("vfp")?,
-                figure("vsync")?,
-                figure("vbp")?,
-            ],
-            !is_on("vsync-invert"),
-        )?;
-        let clock_khz = kilohertz(figure("clock-frequency")?.into())?;
-        let de_active = if is_on("de-invert") {
-            Level::Low
-        } else {
-            Level::High
-        };
-        modes.push(Pasted {
-            mode: Mode { clock_khz, h, v },
-            de_active: Some(de_active),
-        });
-    }
-    Ok(modes)
 }
 
 /// `fbset`, and `fb.modes`. The left and upper margins are the back porches.

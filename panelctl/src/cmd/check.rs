@@ -2,11 +2,13 @@
 
 use super::mode::{describe, table};
 use crate::args::Global;
+use crate::design::fit::Findings;
+use crate::design::known::Known;
 use crate::design::{devicetree, edid, solver};
 use crate::drive::instance::Instance;
 use crate::output;
 use panel_drv::text::{self, Pasted, read_bytes};
-use panel_drv::{Error, Level, Mode, Plan, Profile, Result, linux};
+use panel_drv::{Error, Mode, Plan, Profile, Result, linux};
 use serde_json::json;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -29,7 +31,7 @@ pub struct Args {
     /// An EDID, binary or as a hex dump
     #[arg(long, value_name = "FILE", group = "source", value_parser = crate::args::input())]
     edid: Option<PathBuf>,
-    /// A device tree, as source or as a blob
+    /// A device tree, as source or as a blob; or a .fex file
     #[arg(long, alias = "dtb", value_name = "FILE", group = "source", value_parser = crate::args::input())]
     dts: Option<PathBuf>,
     /// The mode that runs now, on this connector or else the board file's
@@ -59,30 +61,7 @@ fn pasted(text: &str) -> Result<Vec<Pasted>> {
     }
 }
 
-/// Why the panel cannot take this timing's DE, if it cannot.
-fn de_fault(pasted: &Pasted, profile: &Profile) -> Option<String> {
-    let model = &profile.model;
-    match (
-        pasted.de_active,
-        profile.link.de_active.unwrap_or(Level::High),
-    ) {
-        (Some(Level::Low), Level::High) => Some(format!(
-            "the timing inverts DE, and {model} takes it active high"
-        )),
-        (Some(Level::High), Level::Low) => Some(format!(
-            "{model} takes DE active low, which needs `de-invert`"
-        )),
-        (None, Level::Low) => {
-            log::warn!(
-                "{model} takes DE active low; this form does not state DE, so that is not judged"
-            );
-            None
-        }
-        _ => None,
-    }
-}
-
-fn tree(path: &Path, args: &Args) -> Result<devicetree::Timing> {
+fn tree(path: &Path, args: &Args) -> Result<(String, Known)> {
     if path.is_dir() {
         let path = path.display();
         let advice = format!("`dtc -I fs {path} | panelctl check {} --dts -`", args.panel);
@@ -91,7 +70,7 @@ fn tree(path: &Path, args: &Args) -> Result<devicetree::Timing> {
         )));
     }
     let file = read_bytes(path, devicetree::MAX_BYTES)?;
-    devicetree::timing_in(&file, path, args.node.as_deref(), &args.include)
+    devicetree::panel_in(&file, path, args.node.as_deref(), &args.include)
 }
 
 /// What the source offers a panel.
@@ -101,8 +80,15 @@ struct Offer {
     /// How many more modes an EDID names by code alone.
     unjudged: usize,
     interlaced: bool,
-    /// Where the source's link differs from the panel's.
-    link_faults: Vec<String>,
+    /// The verdicts on all but the modes.
+    findings: Findings,
+}
+
+impl Offer {
+    /// Whether anything is wrong beside a mode's figures.
+    fn has_faults(&self) -> bool {
+        self.interlaced || self.findings.faults().next().is_some()
+    }
 }
 
 fn read(global: &Global, args: &Args, profile: &Profile) -> Result<Offer> {
@@ -110,19 +96,26 @@ fn read(global: &Global, args: &Args, profile: &Profile) -> Result<Offer> {
     if let Some(text) = &args.modeline {
         for pasted in pasted(text)? {
             offer.modes.push(pasted.mode);
-            offer.link_faults.extend(de_fault(&pasted, profile));
+            offer.findings.add_pasted(&pasted.into(), profile);
         }
     } else if let Some(path) = &args.edid {
         let edid = edid::read(&read_bytes(path, MAX_EDID_BYTES)?)
             .map_err(|error| error.about(path.display()))?;
+        if let Some(truncation) = edid.truncation {
+            return Err(Error::invalid(truncation).about(path.display()));
+        }
+        offer.findings.not_judged = edid.flaws;
         offer.modes = edid.modes;
         offer.unjudged = edid.others;
-        offer.interlaced = edid.interlaced;
+        offer.interlaced = !edid.interlaced.is_empty();
     } else if let Some(path) = &args.dts {
-        let timing = tree(path, args)?;
-        log::info!("the timing of {}", timing.node);
-        offer.modes = vec![timing.mode];
-        offer.link_faults = timing.link.faults(profile);
+        let (node, sent) = tree(path, args)?;
+        log::info!("the timing of {node}");
+        for note in &sent.notes {
+            log::warn!("{note}");
+        }
+        offer.modes = vec![sent.mode];
+        offer.findings = Findings::of_tree(&sent, profile);
     } else {
         let connector = args.live.as_ref().and_then(|name| name.as_deref());
         offer.modes = vec![live(global, connector)?];
@@ -141,7 +134,7 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
         );
     }
     let first_bad = offer.modes.iter().find(|mode| mode.check(profile).is_err());
-    let in_spec = first_bad.is_none() && !offer.interlaced && offer.link_faults.is_empty();
+    let in_spec = first_bad.is_none() && !offer.has_faults();
     let nearest = first_bad.and_then(|mode| solver::nearest_to(profile, mode));
     let modes: Vec<_> = offer
         .modes
@@ -153,7 +146,9 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
         "in_spec": in_spec,
         "interlaced": offer.interlaced,
         "modes": modes,
-        "link_faults": offer.link_faults,
+        "link_faults": offer.findings.link_faults,
+        "power_faults": offer.findings.power_faults,
+        "not_judged": offer.findings.not_judged,
         "modes_not_judged": offer.unjudged,
         "nearest": nearest.map(|mode| describe(&mode, profile)),
     });
@@ -166,16 +161,19 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
 }
 
 fn verdicts(offer: &Offer, profile: &Profile, nearest: Option<Mode>) -> String {
-    let good = if offer.interlaced || !offer.link_faults.is_empty() {
-        "the figures are right"
+    let (model, not_judged) = (&profile.model, &offer.findings.not_judged);
+    let good = if offer.has_faults() {
+        format!("the timing's figures are right for {model}")
+    } else if not_judged.is_empty() {
+        format!("in spec for {model}")
     } else {
-        "in spec"
+        format!("in spec for {model}, as far as it was judged")
     };
     let mut paragraphs = Vec::new();
     for mode in &offer.modes {
         paragraphs.push(table(mode, profile));
         paragraphs.push(match mode.check(profile) {
-            Ok(_) => format!("{good} for {}", profile.model),
+            Ok(_) => good.clone(),
             Err(error) => error.to_string(),
         });
     }
@@ -184,8 +182,11 @@ fn verdicts(offer: &Offer, profile: &Profile, nearest: Option<Mode>) -> String {
             "BROKEN: a timing is interlaced, and these panels take only progressive video".into(),
         );
     }
-    for fault in &offer.link_faults {
+    for fault in offer.findings.faults() {
         paragraphs.push(format!("BROKEN: {fault}"));
+    }
+    if !not_judged.is_empty() {
+        paragraphs.push(format!("Not judged:\n  {}", not_judged.join("\n  ")));
     }
     if let Some(mode) = nearest {
         paragraphs.push(format!(

@@ -1,18 +1,19 @@
 //! `import`.
 
 use crate::args::Global;
-use crate::design::import::Known;
+use crate::design::known::{DSI, Known};
 use crate::design::{backup, devicetree, edid};
 use crate::output;
 use panel_drv::profile::LinkKind;
-use panel_drv::{Error, Mode, Profile, Result, text};
+use panel_drv::text::{self, Pasted};
+use panel_drv::{Error, Mode, Profile, Result};
 use serde_json::json;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A device tree as source or blob, an EDID, or any timing that `check` reads; - reads it in
+    /// A device tree as source or blob, a .fex file, an EDID, or any timing that `check` reads; - reads it in
     #[arg(value_parser = crate::args::input())]
     source: PathBuf,
     /// The profile to write, keeping a backup of one that differs [default: print it]
@@ -40,44 +41,60 @@ fn link(word: &str) -> Result<LinkKind> {
     word.parse()
 }
 
-fn first_of(modes: &[Mode]) -> Result<Mode> {
-    let first = *modes
+/// Says which timing the profile has, if the source has more.
+fn note_of_several(count: usize, first: Mode) -> Option<String> {
+    (count > 1).then(|| format!("there are {count} timings; the profile has the first, {first}"))
+}
+
+fn from_edid(file: &[u8]) -> Result<Known> {
+    let edid = edid::read(file)?;
+    let first = edid.modes[0];
+    if edid.interlaced.contains(&first) {
+        return Err(Error::invalid(
+            "its first timing is interlaced, and only progressive panels can be driven",
+        ));
+    }
+    let mut known = edid::describe(first, &edid.base_block);
+    known.notes.extend(note_of_several(edid.modes.len(), first));
+    known
+        .notes
+        .extend(edid.truncation.into_iter().chain(edid.flaws));
+    Ok(known)
+}
+
+fn from_pasted(file: &[u8]) -> Result<Known> {
+    let all = Pasted::parse_all(&text::decode(file)?)?;
+    let first = all
         .first()
         .ok_or_else(|| Error::invalid("there is no timing in it"))?;
-    if modes.len() > 1 {
-        log::warn!(
-            "there are {} timings; the profile has the first, {first}",
-            modes.len()
-        );
-    }
-    Ok(first)
+    let mut known = Known::from(first.clone());
+    known.notes.extend(note_of_several(all.len(), first.mode));
+    Ok(known)
 }
 
 fn read(args: &Args) -> Result<Known> {
     let file = text::read_bytes(&args.source, devicetree::MAX_BYTES)?;
-    if devicetree::recognises(&file) {
-        let timing =
-            devicetree::timing_in(&file, &args.source, args.node.as_deref(), &args.include)?;
-        if timing.is_dsi {
-            LinkKind::refuse_dsi("dsi")?;
-        }
-        return Ok(timing.known);
+    let about = |error: Error| error.about(args.source.display());
+    if file.trim_ascii().is_empty() {
+        return Err(about(Error::invalid("it is empty")));
     }
-    let known = if edid::recognises(&file) {
-        edid::read(&file).and_then(|edid| {
-            if edid.interlaced {
-                return Err(Error::invalid(
-                    "a timing is interlaced, and only progressive panels can be driven",
-                ));
-            }
-            Ok(edid::describe(first_of(&edid.modes)?, &edid.base_block))
-        })
+    // A tree may hold an EDID's bytes, but a binary EDID holds no tree.
+    let known = if !file.starts_with(&edid::HEADER) && devicetree::recognises(&file) {
+        devicetree::panel_in(&file, &args.source, args.node.as_deref(), &args.include)?.1
+    } else if edid::recognises(&file) {
+        from_edid(&file).map_err(about)?
     } else {
-        text::decode(&file)
-            .and_then(|text| first_of(&Mode::parse_all(&text)?))
-            .map(Known::from)
+        from_pasted(&file).map_err(about)?
     };
-    known.map_err(|error| error.about(args.source.display()))
+    if let Some(link) = known.foreign_link {
+        if link == DSI {
+            LinkKind::refuse_dsi(link).map_err(about)?;
+        }
+        return Err(about(Error::invalid(format!(
+            "this panel takes {link}, and panelctl drives only LVDS, parallel RGB, eDP and V-by-One"
+        ))));
+    }
+    Ok(known)
 }
 
 pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
@@ -95,15 +112,26 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
             "give the count of V-by-One lanes with --ports",
         ));
     }
-    let text = known.profile(
-        &args
-            .source
-            .file_name()
-            .unwrap_or_default()
-            .to_string_lossy(),
-    );
-    let profile = Profile::parse(&text, &format!("the profile of {}", args.source.display()))?;
-    let value = json!({ "model": profile.model, "file": file, "profile": text, "assumed": profile.assumed() });
+    let remarks = known.remarks();
+    for remark in &remarks {
+        log::warn!("{remark}");
+    }
+    let source = args
+        .source
+        .file_name()
+        .unwrap_or_default()
+        .to_string_lossy();
+    let origin = format!("the profile of {}", args.source.display());
+    let text = known.profile(&source, &origin)?;
+    let profile = Profile::parse(&text, &origin)?;
+    let value = json!({
+        "model": profile.model,
+        "file": file,
+        "profile": text,
+        "assumed": profile.assumed(),
+        "notes": remarks,
+        "not_understood": known.not_understood,
+    });
     let Some(file) = file else {
         return output::either(global.json, &value, || text.clone());
     };

@@ -1,78 +1,20 @@
 //! Writes a profile from what a device tree, an EDID or a timing says of a panel. What the source does not say stays a
 //! comment to fill in.
 
-use crate::design::boardfile::quoted;
-use panel_drv::link::Packing;
-use panel_drv::profile::{ClockEdge, Gap, LinkKind, Range};
-use panel_drv::{Axis, Level, Mode};
+use super::boardfile::quoted;
+use super::known::{Direction, Known};
+use crate::output::figure;
+use panel_drv::profile::{Gap, LinkKind, Range};
+use panel_drv::{Profile, Result};
 
-/// One direction of a timing.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Direction {
-    pub active: u32,
-    /// The front porch, the sync and the back porch.
-    pub porches: [Range<u32>; 3],
-    pub sync_active: Option<Level>,
-}
-
-/// What a source says of a panel.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Known {
-    pub clock_khz: Range<u32>,
-    pub h: Direction,
-    pub v: Direction,
-    pub refresh_hz: Option<Range<f64>>,
-    pub model: Option<String>,
-    pub maker: Option<String>,
-    pub vendor: Option<String>,
-    pub size_mm: Option<[u32; 2]>,
-    pub link: Option<LinkKind>,
-    pub ports: Option<u32>,
-    pub bits: Option<u32>,
-    pub mapping: Option<Packing>,
-    pub clock_edge: Option<ClockEdge>,
-    pub de_active: Option<Level>,
-    pub delays_ms: Vec<(Gap, u32)>,
-}
-
-fn exactly(figure: u32) -> Range<u32> {
-    Range {
-        min: figure,
-        typ: figure,
-        max: figure,
-    }
-}
-
-impl From<Mode> for Known {
-    fn from(mode: Mode) -> Self {
-        let direction = |axis: Axis| Direction {
-            active: axis.active,
-            porches: [axis.front, axis.sync, axis.back].map(exactly),
-            sync_active: Some(if axis.sync_positive {
-                Level::High
-            } else {
-                Level::Low
-            }),
-        };
-        Self {
-            clock_khz: exactly(mode.clock_khz),
-            h: direction(mode.h),
-            v: direction(mode.v),
-            refresh_hz: None,
-            model: None,
-            maker: None,
-            vendor: None,
-            size_mm: None,
-            link: None,
-            ports: None,
-            bits: None,
-            mapping: None,
-            clock_edge: None,
-            de_active: None,
-            delays_ms: Vec::new(),
-        }
-    }
-}
+/// The waits that a profile should state, in the order in which they come.
+const GAPS: [Gap; 5] = [
+    Gap::VlcdToVideo,
+    Gap::VideoToLight,
+    Gap::DarkToVideoOff,
+    Gap::VideoOffToVlcdOff,
+    Gap::OffTime,
+];
 
 fn row<T: std::fmt::Display + PartialEq>(range: Range<T>) -> String {
     let Range { min, typ, max } = range;
@@ -96,36 +38,112 @@ fn word(value: Option<impl ToString>) -> Option<String> {
 
 const LEVELS: &str = "\"high\" or \"low\"";
 
+/// Text from a user's file, as one line of comment.
+fn comment(text: &str) -> String {
+    format!("# {}", text.replace(char::is_control, " "))
+}
+
+fn order(from: &str, to: &str, ms: u32) -> String {
+    format!("\n[[order]]\nsymbol = \"tree\"\nfrom = \"{from}\"\nto = \"{to}\"\nmin_ms = {ms}")
+}
+
+fn direction_lines(letter: char, direction: Direction) -> Vec<String> {
+    let [front, sync, back] = direction.porches;
+    // A total's range would be of no use beside three fixed porches, so it takes the back porch's place.
+    let last = direction
+        .total
+        .map_or(("back", back), |total| ("total", total));
+    let mut lines: Vec<String> = [("front", front), ("sync", sync), last]
+        .map(|(part, range)| format!("{letter}_{part} = {}", row(range)))
+        .into();
+    lines.push(key(
+        &format!("{letter}_sync_active"),
+        word(direction.sync_active),
+        LEVELS,
+    ));
+    lines
+}
+
 impl Known {
-    /// The profile's text. `source` names the file that it came from.
-    pub fn profile(&self, source: &str) -> String {
-        let heading = [
-            format!("# Written by `panelctl import` from {}, with nothing added.", quoted(source).replace('\n', " ")),
-            "# Fill in the commented keys from the datasheet. Until then `panelctl info` lists what is assumed.".into(),
-            "version = 1".into(),
-            key("model", word(self.model.as_ref()), "\"NAME\""),
-            key("maker", word(self.maker.as_ref()), "\"ABC\", the PNP ID for an EDID"),
-            key("vendor", word(self.vendor.as_ref()), "\"abc\", the prefix for a device tree"),
+    /// The profile's text. `source` names the file that it came from, and `origin` the profile in an error.
+    pub fn profile(&self, source: &str, origin: &str) -> Result<String> {
+        let start = [
+            self.heading_lines(source),
+            self.link_lines(),
+            self.timing_lines(),
+        ]
+        .concat();
+        // So far it states no wait, and so it shows what would be assumed for each.
+        let cautious = Profile::parse(&start.join("\n"), origin)?;
+        let lines = [
+            start,
+            self.sequence_lines(&cautious),
+            self.backlight_lines(),
+            self.pin_lines(),
+        ];
+        Ok(lines.concat().join("\n") + "\n")
+    }
+
+    /// What the user must be told beside the profile.
+    pub fn remarks(&self) -> Vec<String> {
+        let mut remarks: Vec<String> = self
+            .commands_warning()
+            .into_iter()
+            .chain(self.notes.clone())
+            .collect();
+        if self.light.is_inverted {
+            remarks.push("the backlight's PWM is inverted, so give PWM `active_low = true` in the board file".into());
+        }
+        if !self.not_understood.is_empty() {
+            remarks.push(format!(
+                "not understood, and left out: {}",
+                self.not_understood.join(", ")
+            ));
+        }
+        remarks
+    }
+
+    fn heading_lines(&self, source: &str) -> Vec<String> {
+        let mut lines = vec![
+            comment(&format!(
+                "Written by `panelctl import` from {}, with nothing added.",
+                quoted(source)
+            )),
+            comment(
+                "Fill in the commented keys from the datasheet. Until then `panelctl info` lists what is assumed.",
+            ),
+        ];
+        lines.extend(
+            self.remarks()
+                .iter()
+                .map(|remark| comment(&format!("Note: {remark}."))),
+        );
+        lines.push("version = 1".into());
+        lines.push(key("model", word(self.model.as_ref()), "\"NAME\""));
+        if let Some(linux) = &self.linux {
+            lines.push(format!("description = {}", quoted(&linux.description)));
+        }
+        lines.extend([
+            key(
+                "maker",
+                word(self.maker.as_ref()),
+                "\"ABC\", the PNP ID for an EDID",
+            ),
+            key(
+                "vendor",
+                word(self.vendor.as_ref()),
+                "\"abc\", the prefix for a device tree",
+            ),
             key("max_surface_celsius", None, "?"),
             "\n[size]".into(),
             format!("pixels = [{}, {}]", self.h.active, self.v.active),
-            key("active_mm", self.size_mm.map(|mm| format!("{mm:?}")), "[?, ?]"),
-        ];
-        let backlight = [
-            "\n[backlight]".into(),
-            key("pwm_hz", None, "{ min = ?, max = ? }"),
-            key("min_duty_percent", None, "?"),
-        ];
-        [
-            &heading[..],
-            &self.link_lines(),
-            &self.timing_lines(),
-            &self.sequence_lines(),
-            &backlight,
-        ]
-        .concat()
-        .join("\n")
-            + "\n"
+            key(
+                "active_mm",
+                self.size_mm.map(|mm| format!("{mm:?}")),
+                "[?, ?]",
+            ),
+        ]);
+        lines
     }
 
     fn link_lines(&self) -> Vec<String> {
@@ -138,7 +156,9 @@ impl Known {
         if may_be(LinkKind::Lvds) || may_be(LinkKind::VByOne) {
             lines.push(key(
                 "ports",
-                self.ports.map(|ports| ports.to_string()),
+                self.ports
+                    .filter(|ports| *ports > 1 || self.link == Some(LinkKind::VByOne))
+                    .map(|ports| ports.to_string()),
                 "?, if more than 1",
             ));
         }
@@ -174,16 +194,8 @@ impl Known {
                 row(self.clock_khz.map(|khz| f64::from(khz) / 1e3))
             ),
         ];
-        for (letter, direction) in [('h', self.h), ('v', self.v)] {
-            for (part, range) in ["front", "sync", "back"].into_iter().zip(direction.porches) {
-                lines.push(format!("{letter}_{part} = {}", row(range)));
-            }
-            lines.push(key(
-                &format!("{letter}_sync_active"),
-                word(direction.sync_active),
-                LEVELS,
-            ));
-        }
+        lines.extend(direction_lines('h', self.h));
+        lines.extend(direction_lines('v', self.v));
         lines.push(key(
             "refresh_hz",
             self.refresh_hz.map(row),
@@ -192,23 +204,84 @@ impl Known {
         lines
     }
 
-    fn sequence_lines(&self) -> Vec<String> {
+    /// The kernel's figure for a panel is kept. A board's wait is kept only where it is the longer one, since many a
+    /// tree has the same 20 ms for every panel.
+    fn sequence_lines(&self, cautious: &Profile) -> Vec<String> {
         let mut lines = vec![
             "\n[sequence]".into(),
             key("vlcd_rise", None, "{ min_ms = ?, max_ms = ? }"),
         ];
-        for gap in [
-            Gap::VlcdToVideo,
-            Gap::VideoToLight,
-            Gap::DarkToVideoOff,
-            Gap::VideoOffToVlcdOff,
-            Gap::OffTime,
+        let interval =
+            |symbol: &str, ms: f64| format!("{{ symbol = {}, min_ms = {ms} }}", quoted(symbol));
+        for gap in GAPS {
+            let kernels = self
+                .linux
+                .as_ref()
+                .and_then(|linux| linux.sequence.get(&gap));
+            let least = kernels
+                .map_or(cautious.limits_of(gap).min, |it| it.min_ms)
+                .unwrap_or(0.0);
+            let mut stated = kernels.map(|it| interval(&it.symbol, least));
+            match self.wait(gap) {
+                Some(wait) if f64::from(wait.ms) > least => {
+                    lines.push(comment(&format!("This is the board's wait ({}), and no datasheet's.", wait.name)));
+                    stated = Some(interval("tree", wait.ms.into()));
+                }
+                Some(wait) => lines.push(comment(&format!(
+                    "The board waits {} ms ({}). That is no datasheet's figure, so {least} ms is kept.",
+                    wait.ms, wait.name
+                ))),
+                None => {}
+            }
+            lines.push(key(gap.name(), stated, "{ min_ms = ? }"));
+        }
+        lines
+    }
+
+    fn backlight_lines(&self) -> Vec<String> {
+        let mut lines = vec!["\n[backlight]".into()];
+        let floor = self.light.duties.first().copied();
+        if self.light.pwm_hz.or(floor).is_some() {
+            lines.push(comment("What is filled in is how this board drives the backlight. Its driver may allow more."));
+        }
+        for (name, value, allowed, form) in [
+            (
+                "pwm_hz",
+                self.light.pwm_hz,
+                1.0..=1e6,
+                "{ min = ?, max = ? }",
+            ),
+            ("min_duty_percent", floor, 0.0..=50.0, "?"),
         ] {
-            let known = self.delays_ms.iter().find(|(known, _)| *known == gap);
-            lines.push(key(
-                gap.name(),
-                known.map(|(_, ms)| format!("{{ min_ms = {ms} }}")),
-                "{ min_ms = ? }",
+            lines.push(match value {
+                Some(value) if !allowed.contains(&value) => comment(&format!(
+                    "{name} = {}, which is outside what a profile takes",
+                    figure(value)
+                )),
+                _ => key(name, value.map(figure), form),
+            });
+        }
+        lines
+    }
+
+    /// The reset line, and the hazard of a panel that needs commands.
+    fn pin_lines(&self) -> Vec<String> {
+        let mut lines = Vec::new();
+        if let Some(reset) = self.reset {
+            lines.push("\n[pins]\nRESET = { kind = \"logic\" }".into());
+            for (from, to, ms) in [
+                ("VLCD on", "RESET high", reset.after_power_ms),
+                ("RESET high", "VIDEO on", reset.before_video_ms),
+            ] {
+                if ms > 0 {
+                    lines.push(order(from, to, ms));
+                }
+            }
+        }
+        if let Some(warning) = self.commands_warning() {
+            lines.push(format!(
+                "\n[[hazards]]\ntext = {}",
+                quoted(&format!("Note that {warning}."))
             ));
         }
         lines

@@ -117,7 +117,7 @@ const FIGURES: &str = "hactive = <1366>; hfront-porch = <42>; hsync-len = <56>; 
 const RIGHT: &str = "clock-frequency = <72400000>;";
 const FAST: &str = "clock-frequency = <100000000>;";
 
-/// A whole tree, which `dtc` takes, and the same as a fragment, which it does not.
+/// A whole tree, and the same as a fragment.
 fn trees(panel: &str, timing: &str) -> [String; 2] {
     let node = format!("panel {{ {panel} t: panel-timing {{ {FIGURES}\n{timing}\n}}; }};");
     [
@@ -231,25 +231,73 @@ fn native_mode_picks_the_timing() {
     }
 }
 
+/// A block of an EDID that starts so, with its checksum.
+fn summed(start: &[u8]) -> Vec<u8> {
+    let mut block = start.to_vec();
+    block.resize(127, 0);
+    block.push(block.iter().fold(0_u8, |sum, byte| sum.wrapping_sub(*byte)));
+    block
+}
+
 #[test]
 fn an_edid_may_override_its_count_of_extensions() {
     let shell = Shell::new("");
     shell.expect("edid lc420euf -o fast", 0, &[]);
     shell.expect("edid lc320wxe -o own", 0, &[]);
     let [fast, own] = ["fast", "own"].map(|name| std::fs::read(shell.path(name)).unwrap());
-    let block = |start: &[u8]| {
-        let mut block = start.to_vec();
-        block.resize(127, 0);
-        block.push(block.iter().fold(0_u8, |sum, byte| sum.wrapping_sub(*byte)));
-        block
-    };
-    let base = block(&[&own[..126], &[1]].concat());
-    let hidden = block(&[&[2, 3, 4, 0], &fast[54..72]].concat());
-    shell.write("edid", [&base[..], &block(&[2, 3, 4, 0]), &hidden].concat());
+    let base = summed(&[&own[..126], &[1]].concat());
+    let hidden = summed(&[&[2, 3, 4, 0], &fast[54..72]].concat());
+    shell.write(
+        "edid",
+        [&base[..], &summed(&[2, 3, 4, 0]), &hidden].concat(),
+    );
     shell.expect("check lc320wxe --edid edid", 0, &["in spec"]);
-    let overriding = block(&[2, 3, 7, 0, 0xE2, 0x78, 2]);
+    let overriding = summed(&[2, 3, 7, 0, 0xE2, 0x78, 2]);
     shell.write("edid", [&base[..], &overriding, &hidden].concat());
     shell.expect("check lc320wxe --edid edid", 1, &["width is 1920"]);
     shell.write("edid", [base, overriding].concat());
     shell.expect("check lc320wxe --edid edid", 2, &["should have 384"]);
+}
+
+#[test]
+fn only_a_flaw_in_its_first_timing_refuses_an_edid() {
+    let shell = Shell::new("");
+    shell.expect("edid lc320wxe -o own", 0, &[]);
+    let own = std::fs::read(shell.path("own")).unwrap();
+    let changed = |at: usize, bytes: &[u8]| {
+        let mut block = own[..127].to_vec();
+        block[at..at + bytes.len()].copy_from_slice(bytes);
+        summed(&block)
+    };
+    let extended = |block: Vec<u8>| [changed(126, &[1]), block].concat();
+    let mut bad_sum = summed(&[2, 3, 4, 0]);
+    bad_sum[127] ^= 1;
+    // The timings are at 54 and 72. Their bytes 8 and 9 are the front porch and the sync, and 17 has the flags.
+    for (edid, check_code, says) in [
+        (changed(80, &[255, 255]), 0, "that timing is left out"),
+        (changed(89, &[0x98]), 1, "timing"),
+        (extended(bad_sum), 0, "checksum of block 1"),
+        (
+            extended(summed(&[2, 3, 6, 0, 0x5F])),
+            0,
+            "runs past its end",
+        ),
+        (extended(Vec::new()), 2, "truncated"),
+    ] {
+        shell.write("edid", edid);
+        shell.expect(
+            "import edid",
+            0,
+            &["pixels = [1366, 768]", "clock_mhz = 72.4", says],
+        );
+        shell.expect("check lc320wxe --edid edid", check_code, &[says]);
+    }
+    shell.write("edid", changed(62, &[255, 255]));
+    shell.expect("import edid", 2, &["a timing in the EDID"]);
+    let dump = format!(
+        "{}\n\nDisplay is compatible with sRGB; hactive 1366\n",
+        hex::encode(&own)
+    );
+    shell.write("decoded.txt", dump);
+    shell.expect("import decoded.txt", 0, &["maker = \"LGD\""]);
 }

@@ -3,9 +3,11 @@
 mod bringup;
 mod check;
 mod common;
+mod names;
 mod optics;
 mod panels;
 mod recipes;
 mod service;
 mod timing;
+mod trees;
 mod verify;

@@ -1,6 +1,7 @@
 //! Walks a flattened device tree. The `fdt` crate panics on a damaged one, which a user's file may be.
 
-use super::{Nodes, Value, enter, holds_text};
+use super::tree::{ROOT, Tree};
+use super::value::Value;
 use panel_drv::{Error, Result};
 use std::ffi::CStr;
 
@@ -38,15 +39,7 @@ impl Blob<'_> {
     }
 }
 
-fn value(name: &str, bytes: &[u8]) -> Value {
-    if holds_text(name) {
-        return Value::Text(String::from_utf8_lossy(bytes).trim_end_matches('\0').into());
-    }
-    let (cells, _) = bytes.as_chunks();
-    Value::Cells(cells.iter().copied().map(u32::from_be_bytes).collect())
-}
-
-pub fn read(file: &[u8]) -> Result<Nodes> {
+pub fn read(file: &[u8]) -> Result<Tree> {
     let blob = Blob(file);
     // After the magic, the header has the blob's length, the place of its nodes, and that of its names.
     if file.len() < blob.word(4)? {
@@ -54,28 +47,36 @@ pub fn read(file: &[u8]) -> Result<Nodes> {
     }
     let mut at = blob.word(8)?;
     let names = blob.word(12)?;
-    let mut path = Vec::new();
-    let mut nodes = Nodes::default();
+    // The nodes that are open, the innermost last.
+    let mut open = Vec::new();
+    let mut tree = Tree::new();
     loop {
         let token = blob.word(at)?;
         at += 4;
         match token {
             BEGIN_NODE => {
                 let name = blob.name(at)?;
-                enter(&mut path, name)?;
+                open.push(match open.last() {
+                    Some(parent) => tree.open(*parent, name)?,
+                    None => ROOT,
+                });
                 at += (name.len() + 1).next_multiple_of(4);
             }
             END_NODE => {
-                path.pop();
+                open.pop();
             }
             PROPERTY => {
                 let name = blob.name(names.saturating_add(blob.word(at + 4)?))?;
                 let bytes = blob.bytes(at + 8, blob.word(at)?)?;
-                nodes.set(&path, name, || value(name, bytes));
+                tree.set(
+                    *open.last().ok_or_else(damaged)?,
+                    name,
+                    Value::from_bytes(bytes),
+                );
                 at += 8 + bytes.len().next_multiple_of(4);
             }
             NOP => {}
-            END => return Ok(nodes),
+            END => return Ok(tree),
             _ => return Err(damaged()),
         }
     }

@@ -1,295 +1,128 @@
-//! Finds the display timings in a device tree, as source or as a blob.
+//! Reads what a device tree says of a panel, from source, a blob or one of Allwinner's .fex files.
+//!
+//! Each form becomes one [`Tree`]. `choose` finds the panel in it, and the reader of that panel's binding gives the
+//! [`Known`] that both `import` and `check` work from.
 
+mod allwinner;
+mod amlogic;
+mod backlight;
 mod blob;
-mod describe;
+mod choose;
+mod expression;
+mod fex;
+mod format;
+mod fragments;
 mod link;
+mod panel;
+mod power;
 mod preprocess;
+mod rockchip;
 mod source;
+mod timing;
 mod tools;
+mod tree;
+mod value;
 
 pub use preprocess::MAX_BYTES;
 
-use crate::design::import::Known;
-use link::Link;
-use panel_drv::{Axis, Error, Mode, Result};
-use std::collections::BTreeMap;
+use crate::design::known::Known;
+use choose::Form;
+use panel_drv::Result;
 use std::path::{Path, PathBuf};
 use tools::{Tools, installed};
+use tree::Tree;
 
-const MAX_DEPTH: usize = 64;
-
-/// The properties that make a timing.
-const WANTED: [&str; 11] = [
-    "clock-frequency",
-    "hactive",
-    "hfront-porch",
-    "hsync-len",
-    "hback-porch",
-    "hsync-active",
-    "vactive",
-    "vfront-porch",
-    "vsync-len",
-    "vback-porch",
-    "vsync-active",
-];
-
-/// The flags that make a timing one that no panel here takes.
-const UNFIT: [&str; 3] = ["interlaced", "doublescan", "doubleclk"];
-
-/// The properties that say which timing is in use, and how it is sent.
-const CELLS: [&str; 4] = ["de-active", "native-mode", "phandle", "linux,phandle"];
-const STATUS: &str = "status";
-/// Stands for a statement in the source that is no property, such as a macro that was never defined.
-const UNREAD: &str = "";
-
-#[derive(Debug, Clone, PartialEq)]
-enum Value {
-    Cells(Vec<u32>),
-    /// A string; or source that is no plain number, such as a reference.
-    Text(String),
-}
-
-type Properties = BTreeMap<String, Value>;
-
-/// By each node's path, its wanted properties.
-#[derive(Default)]
-struct Nodes(BTreeMap<String, Properties>);
-
-fn holds_text(name: &str) -> bool {
-    name == STATUS || name == describe::COMPATIBLE || link::MAPPINGS.contains(&name)
-}
-
-impl Nodes {
-    fn set(&mut self, path: &[String], name: &str, value: impl FnOnce() -> Value) {
-        let lists = [&WANTED[..], &UNFIT, &CELLS, &link::WIDTHS, &[UNREAD]];
-        if holds_text(name)
-            || describe::is_wanted(name)
-            || lists.iter().any(|list| list.contains(&name))
-        {
-            self.0
-                .entry(joined(path))
-                .or_default()
-                .insert(name.into(), value());
-        }
-    }
-
-    fn get(&self, path: &str, name: &str) -> Option<&Value> {
-        self.0.get(path)?.get(name)
-    }
-
-    /// Whether the kernel would pass over this timing: its node is disabled, or `native-mode` names another.
-    fn is_passed_over(&self, path: &str) -> bool {
-        let mut above = std::iter::successors(Some(path), |path| parent(path));
-        if above.any(|path| matches!(self.get(path, STATUS), Some(Value::Text(status)) if !status.starts_with("ok"))) {
-            return true;
-        }
-        match parent(path).and_then(|parent| self.get(parent, "native-mode")) {
-            Some(Value::Text(native)) => native != path,
-            Some(phandle) => ["phandle", "linux,phandle"]
-                .iter()
-                .all(|name| self.get(path, name) != Some(phandle)),
-            None => false,
-        }
-    }
-}
-
-fn parent(path: &str) -> Option<&str> {
-    path.rsplit_once('/').map(|(parent, _)| parent)
-}
-
-fn joined(path: &[String]) -> String {
-    path.join("/").replace("//", "/")
-}
-
-fn enter(path: &mut Vec<String>, name: &str) -> Result<()> {
-    path.push(name.chars().take(128).collect());
-    if path.len() > MAX_DEPTH {
-        Err(Error::invalid(format!(
-            "the nodes are nested more than {MAX_DEPTH} deep"
-        )))
-    } else {
-        Ok(())
-    }
-}
-
-#[derive(Debug, PartialEq)]
-pub struct Timing {
-    pub node: String,
-    pub mode: Mode,
-    pub link: Link,
-    pub is_dsi: bool,
-    /// All that the tree says of the panel.
-    pub known: Known,
-}
-
-/// Whether this is a blob, or source with a timing or a tree in it.
+/// Whether this has the syntax of a tree, outside its comments. Words alone do not show that.
 pub fn recognises(file: &[u8]) -> bool {
-    let text =
-        panel_drv::text::decode(file).unwrap_or_else(|_| String::from_utf8_lossy(file).into());
-    file.starts_with(&blob::MAGIC)
-        || ["hactive", "/dts-v1/", "#include", "compatible"]
-            .iter()
-            .any(|word| text.contains(word))
+    if file.starts_with(&blob::MAGIC) {
+        return true;
+    }
+    let text = preprocess::decode(file);
+    let code = preprocess::without_comments(&text);
+    let is_property = |statement: &str| {
+        statement.rsplit_once('=').is_some_and(|(name, value)| {
+            let value = value.trim();
+            let is_list = value.starts_with('<') && value.ends_with('>');
+            is_list || (name.trim_end().ends_with("compatible") && value.starts_with('"'))
+        })
+    };
+    let includes_a_tree = |line: &str| {
+        line.contains("include")
+            && [".dtsi\"", ".dtsi>", ".dts\""]
+                .iter()
+                .any(|end| line.contains(end))
+    };
+    // What follows the last semicolon is no statement.
+    code.rsplit(';').skip(1).any(is_property)
+        || code.contains("/dts-v1/")
+        || code.lines().any(includes_a_tree)
+        || fex::recognises(&text)
 }
 
-/// The timing in the contents of the file at `path`, with the help of whichever tools are installed.
-pub fn timing_in(
+/// The panel in the contents of the file at `path`, and the path of the node that was read. `node` chooses among several.
+pub fn panel_in(
     file: &[u8],
     path: &Path,
     node: Option<&str>,
     includes: &[PathBuf],
-) -> Result<Timing> {
-    let [cpp, dtc] = ["cpp", "dtc"].map(installed);
+) -> Result<(String, Known)> {
+    let cpp = installed("cpp");
     let folder = path
         .parent()
         .filter(|folder| !["", "/dev"].map(Path::new).contains(folder));
     let tools = Tools {
         cpp: cpp.as_deref(),
-        dtc: dtc.as_deref(),
         folder: folder.unwrap_or(Path::new(".")),
         includes,
     };
-    timing(file, node, &tools).map_err(|error| error.about(path.display()))
+    panel(file, node, &tools).map_err(|error| error.about(path.display()))
 }
 
-/// The nodes, and the includes that they lack.
-fn read(file: &[u8], tools: &Tools<'_>) -> Result<(Nodes, Vec<String>)> {
+/// The tree, and the includes that it lacks.
+fn read(file: &[u8], tools: &Tools<'_>) -> Result<(Tree, Vec<String>)> {
     if file.starts_with(&blob::MAGIC) {
         return Ok((blob::read(file)?, Vec::new()));
     }
-    let plain = preprocess::run(file, tools)?;
-    // An overlay's blob would keep apart the fragments that amend one node.
-    let is_whole = plain.text.contains("/dts-v1/") && !plain.text.contains("/plugin/");
-    let compiled = match tools.dtc {
-        Some(dtc) if is_whole => tools::compile(dtc, &plain.text),
-        _ => None,
-    };
-    let nodes = match compiled {
-        Some(blob) => blob::read(&blob)?,
-        None => source::read(&plain.text, tools.dtc)?,
-    };
-    Ok((nodes, plain.missing))
+    let text = preprocess::decode(file);
+    if fex::recognises(&preprocess::without_comments(&text)) {
+        return Ok((fex::read(&text)?, Vec::new()));
+    }
+    let plain = preprocess::run(&text, tools)?;
+    Ok((source::read(&plain.text)?, plain.missing))
 }
 
-/// The timing that the kernel would use, or the one whose path holds `node`.
-fn timing(file: &[u8], node: Option<&str>, tools: &Tools<'_>) -> Result<Timing> {
-    let (nodes, missing) = read(file, tools)?;
-    let is_timing = |(path, properties): &(&String, &Properties)| {
-        (properties.contains_key("hactive") || path.ends_with("panel-timing"))
-            && node.is_none_or(|node| path.contains(node))
-    };
-    let mut found: Vec<_> = nodes.0.iter().filter(is_timing).collect();
-    if found.iter().any(|(path, _)| !nodes.is_passed_over(path)) {
-        found.retain(|(path, _)| !nodes.is_passed_over(path));
-    }
+fn panel(file: &[u8], wanted: Option<&str>, tools: &Tools<'_>) -> Result<(String, Known)> {
+    let (mut tree, missing) = read(file, tools)?;
+    fragments::apply(&mut tree)?;
     let unread = missing.iter().find(|name| !name.ends_with(".h"));
-    let (path, properties) = match (&found[..], unread) {
-        ([only], _) => *only,
-        ([], Some(name)) => {
-            return Err(Error::invalid(format!(
-                "the tree has no timing, but {}",
-                preprocess::not_found(name)
-            )));
-        }
-        ([], None) => {
-            return Err(Error::invalid(
-                "the tree has no timing: no such node has `hactive`. A panel that the kernel knows by name keeps its timing in the driver",
-            ));
-        }
-        (several, _) => {
-            let paths: Vec<&str> = several
-                .iter()
-                .take(20)
-                .map(|(path, _)| path.as_str())
-                .collect();
-            let paths = paths.join(", ");
-            return Err(Error::invalid(format!(
-                "the tree has several timings ({paths}); choose one with --node"
-            )));
-        }
+    tree.is_partial |= unread.is_some();
+    let (found, others) = choose::one(&tree, wanted, unread)?;
+    let known = match found.form {
+        Form::Timing => panel::with_timing(found.node),
+        Form::Name => panel::by_name(found.node),
+        Form::Amlogic => amlogic::read(found.node),
+        Form::Allwinner => allwinner::read(found.node),
     };
-    if node.is_none()
-        && let Some(Value::Text(native)) =
-            parent(path).and_then(|parent| nodes.get(parent, "native-mode"))
-        && native != path
-    {
-        return Err(Error::invalid(format!(
-            "`native-mode` names `{native}`, which is no timing here; choose one with --node"
-        )));
+    let path = found.node.path();
+    let mut known = known.map_err(|error| error.about(&path))?;
+    known.notes.extend(others);
+    if !found.is_in_use() {
+        known.notes.push(format!(
+            "{path} is not in use as the tree stands, so its figures may be left from another board"
+        ));
     }
     if let Some(name) = unread {
-        log::warn!("`{name}` was not found, so what it may add to the timing is not judged");
+        known.notes.push(format!(
+            "`{name}` was not found, so what it may add is not read"
+        ));
     }
-    let about = |error: Error| error.about(path);
-    let mode = mode(properties).map_err(about)?;
-    let de_inverted = !is_active_high(properties, "de-active").map_err(about)?;
-    let link = Link::around(
-        path,
-        &nodes,
-        de_inverted,
-        describe::sampling_edge(path, &nodes),
-    );
-    let place = describe::Place::of(path, &nodes);
-    Ok(Timing {
-        node: path.clone(),
-        mode,
-        is_dsi: place.is_dsi(),
-        known: place.describe(mode, &link),
-        link,
-    })
-}
-
-/// A property's one cell, or the typical one of its three.
-fn figure(properties: &Properties, name: &str) -> Result<u32> {
-    match properties.get(name) {
-        Some(Value::Cells(cells)) => match cells[..] {
-            [value] | [_, value, _] => Ok(value),
-            _ => Err(Error::invalid(format!(
-                "`{name}` has {} cells, and should have one or three",
-                cells.len()
-            ))),
-        },
-        Some(Value::Text(text)) => Err(Error::invalid(format!(
-            "`{name}` holds `{text}`, which is no plain number; compile the tree and check the blob"
-        ))),
-        None => Err(Error::invalid(format!("`{name}` is missing"))),
-    }
-}
-
-fn is_active_high(properties: &Properties, name: &str) -> Result<bool> {
-    Ok(!properties.contains_key(name) || figure(properties, name)? != 0)
-}
-
-fn mode(properties: &Properties) -> Result<Mode> {
-    if let Some(flag) = UNFIT.iter().find(|flag| properties.contains_key(**flag)) {
-        return Err(Error::out_of_spec(format!(
-            "it has `{flag}`, and these panels take only plain progressive video"
-        )));
-    }
-    if let Some(Value::Text(statement)) = properties.get(UNREAD) {
-        return Err(Error::invalid(format!(
-            "`{statement}` is no property; compile the tree and check the blob"
-        )));
-    }
-    let figure = |name: String| figure(properties, &name);
-    let axis = |letter: char| {
-        let active = figure(format!("{letter}active"))?;
-        let start = active.saturating_add(figure(format!("{letter}front-porch"))?);
-        let end = start.saturating_add(figure(format!("{letter}sync-len"))?);
-        let total = end.saturating_add(figure(format!("{letter}back-porch"))?);
-        let edges = [active, start, end, total];
-        Axis::from_edges(edges, figure(format!("{letter}sync-active")) != Ok(0))
-    };
-    Ok(Mode {
-        clock_khz: figure("clock-frequency".into())? / 1000,
-        h: axis('h')?,
-        v: axis('v')?,
-    })
+    Ok((path, known))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use panel_drv::Mode;
     use proptest::prelude::*;
 
     const SOURCE: &str =
@@ -298,22 +131,23 @@ mod tests {
         hactive = <1366>; hfront-porch = <42>; hsync-len = <56>; hback-porch = <64>; hsync-active = <0>;
         vactive = <768>; vfront-porch = <2>; vsync-len = <3>; vback-porch = <17>; }; }; };\n";
 
-    /// With neither the preprocessor nor `dtc`.
+    /// Without the preprocessor.
     fn timing(file: &[u8], node: Option<&str>) -> Result<(String, Mode)> {
         let tools = Tools {
             cpp: None,
-            dtc: None,
             folder: std::path::Path::new("/"),
             includes: &[],
         };
-        super::timing(file, node, &tools).map(|timing| (timing.node, timing.mode))
+        panel(file, node, &tools).map(|(path, known)| (path, known.mode))
     }
 
     fn blob() -> Vec<u8> {
         let mut body = vec![1, 0, 1, u32::from_be_bytes(*b"t\0\0\0")];
         let mut names = Vec::new();
-        for (name, value) in WANTED
-            .into_iter()
+        let properties = "clock-frequency hactive hfront-porch hsync-len hback-porch hsync-active \
+            vactive vfront-porch vsync-len vback-porch vsync-active";
+        for (name, value) in properties
+            .split(' ')
             .zip([72_400_000, 1366, 42, 56, 64, 0, 768, 2, 3, 17, 1])
         {
             body.extend([3, 4, names.len() as u32, value]);

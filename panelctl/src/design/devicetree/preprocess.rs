@@ -3,6 +3,7 @@
 
 use super::tools::{self, Tools};
 use panel_drv::{Error, Result, text};
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 pub const MAX_BYTES: u64 = 8 << 20;
@@ -33,7 +34,7 @@ pub fn string_length(text: &str) -> usize {
     text.len()
 }
 
-fn without_comments(mut text: &str) -> String {
+pub fn without_comments(mut text: &str) -> String {
     let mut plain = String::new();
     while let Some(at) = text.find(['/', '"']) {
         let (before, rest) = text.split_at(at);
@@ -161,17 +162,14 @@ pub fn not_found(name: &str) -> String {
     format!("`{name}` was not found; give its folder with --include, or check the compiled blob")
 }
 
-pub fn run(file: &[u8], tools: &Tools<'_>) -> Result<Plain> {
+pub fn run(source: &str, tools: &Tools<'_>) -> Result<Plain> {
     let mut includes = Includes {
         tools,
         open: Vec::new(),
         text: String::new(),
         bytes: 0,
     };
-    includes.add(
-        &decode(file),
-        &tools.folder.canonicalize().unwrap_or_default(),
-    )?;
+    includes.add(source, &tools.folder.canonicalize().unwrap_or_default())?;
     let mut source = includes.text;
     let directives: Vec<(&str, &str)> = source.lines().filter_map(directive).collect();
     let conditions = || {
@@ -180,13 +178,15 @@ pub fn run(file: &[u8], tools: &Tools<'_>) -> Result<Plain> {
             .filter(|(word, _)| matches!(*word, "if" | "ifdef" | "ifndef" | "elif"))
     };
     // An include guard tests a macro that the next directive defines.
-    let is_guard = |name: &str| {
-        directives.windows(2).any(|pair| {
-            pair[0] == ("ifndef", name) && pair[1].0 == "define" && pair[1].1.starts_with(name)
+    let guards: HashSet<&str> = directives
+        .windows(2)
+        .filter_map(|pair| match pair {
+            [("ifndef", name), ("define", defined)] if defined.starts_with(name) => Some(*name),
+            _ => None,
         })
-    };
+        .collect();
     let open_question =
-        conditions().find(|(_, test)| test.contains(char::is_alphabetic) && !is_guard(test));
+        conditions().find(|(_, test)| test.contains(char::is_alphabetic) && !guards.contains(test));
     let open_question = open_question.map(|(word, test)| format!("#{word} {test}"));
     match tools.cpp {
         _ if directives.is_empty() => {}
@@ -210,7 +210,9 @@ pub fn run(file: &[u8], tools: &Tools<'_>) -> Result<Plain> {
     let mut has_timing = false;
     for line in source.lines().filter(|line| directive(line).is_none()) {
         let Some(name) = missing_in(line) else {
-            has_timing |= line.contains("hactive");
+            has_timing |= ["hactive", "lcd_ht", "basic_setting"]
+                .iter()
+                .any(|name| line.contains(name));
             plain.text += line;
             plain.text.push('\n');
             continue;

@@ -1,16 +1,10 @@
-//! Reads just enough of preprocessed source to find timings: nodes, labels and cells. It takes a fragment, or a file
-//! that refers to nodes which it lacks, both of which `dtc` would refuse.
+//! Reads preprocessed source. Unlike dtc it takes a fragment, or a file that refers to nodes which it lacks; and its
+//! time grows no faster than the file.
 
 use super::preprocess::string_length;
-use super::{Nodes, UNREAD, Value, blob, enter, holds_text, joined, tools};
+use super::tree::{Id, MAX_DEPTH, ROOT, Tree, too_deep};
+use super::value::Value;
 use panel_drv::{Error, Result};
-use std::collections::BTreeMap;
-use std::path::Path;
-
-/// The most expressions that `dtc` is run for.
-const MAX_EXPRESSIONS: usize = 64;
-/// On one node.
-const MAX_LABELS: usize = 8;
 
 /// The text with no brace or semicolon left but those that shape the tree.
 fn tamed(mut text: &str) -> String {
@@ -26,6 +20,7 @@ fn tamed(mut text: &str) -> String {
         } else if let Some(reference) = rest.strip_prefix("&{") {
             // A path in braces names a node, and opens none.
             let (path, after) = reference.split_once('}').unwrap_or((reference, ""));
+            plain.push('&');
             plain += path;
             after
         } else {
@@ -36,139 +31,82 @@ fn tamed(mut text: &str) -> String {
     plain + text
 }
 
-fn cells(value: &str) -> Option<Vec<u32>> {
-    let number = |word: &str| {
-        let digits = word
-            .trim_matches(['(', ')'])
-            .trim_end_matches(['U', 'L', 'u', 'l'])
-            .to_lowercase();
-        let (digits, radix) = match digits.strip_prefix("0x") {
-            Some(hex) => (hex, 16),
-            None if digits.starts_with('0') => (digits.as_str(), 8),
-            None => (digits.as_str(), 10),
-        };
-        u32::from_str_radix(digits, radix).ok()
-    };
-    value
-        .split(|letter: char| letter.is_whitespace() || "<>,".contains(letter))
-        .filter(|word| !word.is_empty())
-        .map(number)
-        .collect()
+/// Whether a property's name is really a statement that could not be read, such as a macro that was never defined.
+pub fn is_unread_statement(name: &str) -> bool {
+    name.starts_with(char::is_uppercase)
+        || name.contains(|letter: char| letter.is_whitespace() || "(=".contains(letter))
 }
 
-fn value(name: &str, text: &str) -> Value {
-    match cells(text) {
-        Some(cells) if !holds_text(name) => Value::Cells(cells),
-        _ => Value::Text(text.trim().trim_matches(['"', '<', '>', ' ']).into()),
-    }
-}
-
-/// Has `dtc` work out the cells that hold arithmetic, and turns each `native-mode` into a path.
-fn resolve(nodes: &mut Nodes, labels: &BTreeMap<String, String>, dtc: Option<&Path>) {
-    let mut expressions = 0;
-    for (name, value) in nodes.0.values_mut().flatten() {
-        let Value::Text(text) = value else { continue };
-        if name == "native-mode" {
-            if let Some(path) = text.strip_prefix('&').and_then(|label| labels.get(label)) {
-                *text = joined(std::slice::from_ref(path));
-            }
-        } else if let Some(dtc) = dtc
-            && text.contains('(')
-            && name != UNREAD
-            && expressions < MAX_EXPRESSIONS
-        {
-            expressions += 1;
-            let compiled = tools::compile(dtc, &format!("/dts-v1/; / {{ hactive = <{text}>; }};"));
-            if let Some(cells) =
-                compiled.and_then(|it| blob::read(&it).ok()?.get("", "hactive").cloned())
-            {
-                *value = cells;
-            }
-        }
-    }
-}
-
-#[derive(Default)]
 struct Reader {
-    nodes: Nodes,
+    tree: Tree,
     /// The nodes that are open, the innermost last.
-    path: Vec<String>,
-    /// The path of each label's node.
-    labels: BTreeMap<String, String>,
+    open: Vec<Id>,
 }
 
 impl Reader {
-    /// Takes `label: name` or `&label`.
+    fn current(&self) -> Id {
+        self.open.last().copied().unwrap_or(ROOT)
+    }
+
+    /// Takes `label: name`, `&label` or `/`.
     fn open(&mut self, heading: &str) -> Result<()> {
-        let mut words: Vec<&str> = heading
+        let mut words = heading
             .split(|letter: char| letter.is_whitespace() || letter == ':')
-            .filter(|word| !word.is_empty())
-            .collect();
-        let name = words.pop().unwrap_or_default();
-        let amended = name
-            .strip_prefix('&')
-            .and_then(|label| self.labels.get(label));
-        enter(&mut self.path, amended.map_or(name, String::as_str))?;
-        for label in words.into_iter().take(MAX_LABELS) {
-            self.labels.insert(label.into(), self.path.join("/"));
+            .filter(|word| !word.is_empty());
+        let name = words.next_back().unwrap_or_default();
+        let id = match name.strip_prefix('&') {
+            Some(reference) => self.tree.open_reference(reference)?,
+            None if name == "/" => ROOT,
+            None => self.tree.open(self.current(), name)?,
+        };
+        for label in words {
+            self.tree.label(id, label);
         }
-        Ok(())
+        self.open.push(id);
+        if self.open.len() > MAX_DEPTH {
+            Err(too_deep())
+        } else {
+            Ok(())
+        }
     }
 
     /// `left_over` stands before the brace, with no semicolon.
     fn close(&mut self, left_over: &str) -> Result<()> {
         if !left_over.is_empty() {
-            self.nodes
-                .set(&self.path, UNREAD, || Value::Text(left_over.into()));
+            self.tree.set(self.current(), left_over, Value::default());
         }
-        match self.path.pop() {
+        match self.open.pop() {
             Some(_) => Ok(()),
             None => Err(Error::invalid("the source has a `}` that closes nothing")),
         }
     }
 
     fn statement(&mut self, statement: &str) {
-        if let Some(name) = statement.strip_prefix("/delete-node/") {
-            self.delete_node(name.trim());
-        } else if let Some(name) = statement.strip_prefix("/delete-property/") {
-            if let Some(properties) = self.nodes.0.get_mut(&joined(&self.path)) {
-                properties.remove(name.trim());
+        if let Some(name) = statement.strip_prefix("/delete-node/").map(str::trim) {
+            let node = match name.strip_prefix('&') {
+                Some(reference) => self.tree.find(reference),
+                None => self.tree.node(self.current()).child(name),
+            };
+            if let Some(id) = node.map(|node| node.id) {
+                self.tree.delete(id);
             }
-        } else {
-            self.property(statement);
+        } else if let Some(name) = statement.strip_prefix("/delete-property/") {
+            self.tree.delete_property(self.current(), name.trim());
+        } else if !statement.is_empty() && !statement.starts_with('/') {
+            let (name, value) = statement.split_once('=').unwrap_or((statement, ""));
+            let name = name.rsplit(':').next().unwrap_or_default().trim();
+            self.tree
+                .set(self.current(), name, Value::from_source(value));
         }
-    }
-
-    fn property(&mut self, statement: &str) {
-        let (name, text) = statement.split_once('=').unwrap_or((statement, ""));
-        let name = name.rsplit(':').next().unwrap_or_default().trim();
-        let is_macro = name.contains(|letter: char| letter.is_whitespace() || letter == '(')
-            || name.starts_with(char::is_uppercase);
-        if is_macro {
-            self.nodes
-                .set(&self.path, UNREAD, || Value::Text(name.into()));
-        } else if !name.is_empty() {
-            self.nodes.set(&self.path, name, || value(name, text));
-        }
-    }
-
-    fn delete_node(&mut self, name: &str) {
-        let gone = match name.strip_prefix('&') {
-            Some(label) => joined(&[self.labels.get(label).map_or(name, String::as_str).into()]),
-            None => joined(&[&self.path[..], &[name.into()]].concat()),
-        };
-        // `0` follows `/`, so this is every path under it.
-        let under = self.nodes.0.range(format!("{gone}/")..format!("{gone}0"));
-        let under: Vec<String> = under.map(|(path, _)| path.clone()).collect();
-        for path in under {
-            self.nodes.0.remove(&path);
-        }
-        self.nodes.0.remove(&gone);
     }
 }
 
-pub fn read(text: &str, dtc: Option<&Path>) -> Result<Nodes> {
-    let mut reader = Reader::default();
+pub fn read(text: &str) -> Result<Tree> {
+    let mut reader = Reader {
+        tree: Tree::new(),
+        open: Vec::new(),
+    };
+    reader.tree.is_partial = !text.contains("/dts-v1/") || text.contains("/plugin/");
     for piece in tamed(text).split_inclusive(['{', '}', ';']) {
         if let Some(heading) = piece.strip_suffix('{') {
             reader.open(heading)?;
@@ -178,11 +116,11 @@ pub fn read(text: &str, dtc: Option<&Path>) -> Result<Nodes> {
             reader.statement(piece.trim_end_matches(';').trim());
         }
     }
-    if let Some(open) = reader.path.last() {
+    if let Some(open) = reader.open.last() {
+        let path = reader.tree.node(*open).path();
         return Err(Error::invalid(format!(
-            "the source is truncated: `{open}` is never closed"
+            "the source is truncated: `{path}` is never closed"
         )));
     }
-    resolve(&mut reader.nodes, &reader.labels, dtc);
-    Ok(reader.nodes)
+    Ok(reader.tree)
 }

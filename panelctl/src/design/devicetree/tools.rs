@@ -1,4 +1,4 @@
-//! Runs the C preprocessor and `dtc`, where they are installed.
+//! Runs the C preprocessor, where it is installed.
 
 use super::preprocess::MAX_BYTES;
 use nix::sys::signal::{Signal, killpg};
@@ -17,7 +17,6 @@ const TIME_LIMIT: Duration = Duration::from_secs(30);
 /// What a source is read with.
 pub struct Tools<'a> {
     pub cpp: Option<&'a Path>,
-    pub dtc: Option<&'a Path>,
     /// The source's own folder, and the others in which its includes may be.
     pub folder: &'a Path,
     pub includes: &'a [PathBuf],
@@ -97,18 +96,4 @@ pub fn preprocess(cpp: &Path, source: &str) -> Result<String> {
             cpp.display()
         ))),
     }
-}
-
-/// The blob, if `dtc` takes the source. It takes no fragment, nor a tree with references to a missing include.
-pub fn compile(dtc: &Path, source: &str) -> Option<Vec<u8>> {
-    if source.contains("/incbin/") {
-        return None;
-    }
-    let complaint = match filter(dtc, &["-q", "-I", "dts", "-O", "dtb", "-"], source) {
-        Ok(Ok(blob)) => return Some(blob),
-        Ok(Err(complaint)) => complaint,
-        Err(error) => error.to_string(),
-    };
-    log::debug!("dtc: {complaint}");
-    None
 }

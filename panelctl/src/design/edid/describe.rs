@@ -1,6 +1,6 @@
 //! Everything that an EDID's base block says of the panel, for `import`.
 
-use crate::design::import::Known;
+use crate::design::known::Known;
 use panel_drv::Mode;
 use panel_drv::profile::{LinkKind, Range};
 

@@ -12,7 +12,7 @@ pub use write::{needs_hdmi_2, write};
 use panel_drv::{Mode, Plan, Result};
 
 const BLOCK: usize = 128;
-const HEADER: [u8; 8] = [0, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0];
+pub const HEADER: [u8; 8] = [0, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0];
 const DISPLAY_ID: u8 = 0x70;
 /// The tags of two of DisplayID's data blocks.
 const TYPE_I_TIMINGS: u8 = 0x03;
@@ -146,10 +146,12 @@ mod tests {
             );
         };
         says(&bytes[..100], "truncated");
-        says(&bytes[..128], "truncated");
         says(b"hello", "no EDID");
-        bytes[140] ^= 1;
-        says(&bytes, "checksum of block 1");
+        bytes[20] ^= 1;
+        says(&bytes, "checksum of block 0");
+        // This panel's only timing is in its extension.
+        bytes[20] ^= 1;
+        says(&bytes[..128], "truncated");
     }
 
     proptest! {

@@ -22,12 +22,16 @@ const CODES: [(u8, u32, [u32; 4], [u32; 4]); 8] = [
 
 #[derive(Default)]
 pub struct Edid {
-    /// The modes whose timing is known, the preferred one first.
+    /// The modes whose timing is known, the preferred one first. There is at least one.
     pub modes: Vec<Mode>,
     /// How many more it offers only by a code.
     pub others: usize,
-    /// Whether a timing is interlaced. Its mode is then that of one field.
-    pub interlaced: bool,
+    /// Those of the modes that are interlaced. Each is that of one field.
+    pub interlaced: Vec<Mode>,
+    /// What is wrong outside the first timing. Whatever it spoils is left out.
+    pub flaws: Vec<String>,
+    /// Says so if extension blocks are missing, as they are from a tool that reads only 128 bytes.
+    pub truncation: Option<String>,
     pub base_block: Vec<u8>,
 }
 
@@ -36,6 +40,7 @@ pub fn recognises(file: &[u8]) -> bool {
     file.starts_with(&HEADER) || dump::bytes_in(file).is_ok()
 }
 
+/// Fails only if the first timing cannot be trusted.
 pub fn read(file: &[u8]) -> Result<Edid> {
     let bytes = if file.starts_with(&HEADER) {
         file.to_vec()
@@ -43,36 +48,52 @@ pub fn read(file: &[u8]) -> Result<Edid> {
         dump::bytes_in(file)?
     };
     let wanted = BLOCK * (1 + usize::from(extensions(&bytes)));
-    let Some(bytes) = bytes.get(..wanted) else {
-        return Err(Error::invalid(format!(
-            "the EDID is truncated: it has {} bytes, and should have {wanted}",
-            bytes.len()
-        )));
-    };
+    let truncation = format!(
+        "the EDID is truncated: it has {} bytes, and should have {wanted}",
+        bytes.len()
+    );
+    let mut blocks = bytes.chunks_exact(BLOCK).take(wanted / BLOCK);
+    let base = blocks.next().ok_or_else(|| Error::invalid(&truncation))?;
+    if let Some(flaw) = wrong_checksum(0, base) {
+        return Err(Error::invalid(flaw));
+    }
     let mut edid = Edid {
-        base_block: bytes[..BLOCK].to_vec(),
+        base_block: base.to_vec(),
+        truncation: (bytes.len() < wanted).then_some(truncation),
         ..Edid::default()
     };
-    for (number, block) in bytes.chunks(BLOCK).enumerate() {
-        if checksum(block) != 0 {
-            return Err(Error::invalid(format!(
-                "the checksum of block {number} is {:#04X}, and should be {:#04X}",
-                block[127],
-                checksum(&block[..127])
-            )));
+    edid.base(base)?;
+    for (number, block) in (1..).zip(blocks) {
+        if let Some(flaw) = wrong_checksum(number, block) {
+            edid.flaws
+                .push(format!("{flaw}, so that block is left out"));
+            continue;
         }
-        match (number, block[0]) {
-            (0, _) => edid.base(block)?,
-            (_, CTA) => edid.cta(block)?,
-            (_, DISPLAY_ID) => edid.display_id(block)?,
-            _ => {}
+        let outcome = match block[0] {
+            CTA => edid.cta(block),
+            DISPLAY_ID => edid.display_id(block),
+            _ => Ok(()),
+        };
+        if let Err(error) = outcome {
+            edid.flaws.push(format!(
+                "{error}, so the rest of block {number} is left out"
+            ));
         }
     }
     if edid.modes.is_empty() {
-        Err(Error::invalid("the EDID holds no detailed timing"))
-    } else {
-        Ok(edid)
+        let cause = edid.truncation.or(edid.flaws.into_iter().next());
+        return Err(Error::invalid(
+            cause.unwrap_or("the EDID holds no detailed timing".into()),
+        ));
     }
+    Ok(edid)
+}
+
+fn wrong_checksum(number: usize, block: &[u8]) -> Option<String> {
+    let (stated, right) = (block[127], checksum(&block[..127]));
+    (stated != right).then(|| {
+        format!("the checksum of block {number} is {stated:#04X}, and should be {right:#04X}")
+    })
 }
 
 /// The count of extension blocks. HDMI 2.1 leaves 1 in the base block for old sources, and gives the true count in a
@@ -111,6 +132,26 @@ fn axis([active, blank, front, sync]: [u32; 4], positive: bool) -> Result<Axis> 
     .map_err(|error| error.about("a timing in the EDID"))
 }
 
+/// The 18 bytes of a detailed timing.
+fn detailed_timing(bytes: &[u8]) -> Result<Mode> {
+    let at = |index: usize| u32::from(bytes[index]);
+    let pair = |index: usize| {
+        [
+            at(index) | at(index + 2) >> 4 << 8,
+            at(index + 1) | (at(index + 2) & 15) << 8,
+        ]
+    };
+    let high = |shift: u32| at(11) >> shift & 3;
+    let ([width, h_blank], [height, v_blank]) = (pair(2), pair(5));
+    let (h_front, h_sync) = (at(8) | high(6) << 8, at(9) | high(4) << 8);
+    let (v_front, v_sync) = (at(10) >> 4 | high(2) << 4, at(10) & 15 | high(0) << 4);
+    Ok(Mode {
+        clock_khz: (at(0) | at(1) << 8) * 10,
+        h: axis([width, h_blank, h_front, h_sync], at(17) & 2 != 0)?,
+        v: axis([height, v_blank, v_front, v_sync], at(17) & 4 != 0)?,
+    })
+}
+
 impl Edid {
     fn add(&mut self, mode: Mode) {
         if !self.modes.contains(&mode) {
@@ -127,33 +168,24 @@ impl Edid {
         self.descriptors(&block[54..126])
     }
 
+    /// Adds a timing, or notes its flaw. Only a flaw in the first timing is an error.
+    fn add_timing(&mut self, timing: Result<Mode>, is_interlaced: bool) -> Result<()> {
+        match timing {
+            Ok(mode) => {
+                self.add(mode);
+                self.interlaced.extend(is_interlaced.then_some(mode));
+            }
+            Err(error) if self.modes.is_empty() => return Err(error),
+            Err(error) => self
+                .flaws
+                .push(format!("{error}, so that timing is left out")),
+        }
+        Ok(())
+    }
+
     fn descriptors(&mut self, bytes: &[u8]) -> Result<()> {
         for bytes in bytes.chunks_exact(18).filter(|bytes| bytes[..2] != [0, 0]) {
-            let at = |index: usize| u32::from(bytes[index]);
-            let pair = |index: usize| {
-                [
-                    at(index) | at(index + 2) >> 4 << 8,
-                    at(index + 1) | (at(index + 2) & 15) << 8,
-                ]
-            };
-            let high = |shift: u32| at(11) >> shift & 3;
-            let ([width, h_blank], [height, v_blank]) = (pair(2), pair(5));
-            let h = axis(
-                [width, h_blank, at(8) | high(6) << 8, at(9) | high(4) << 8],
-                at(17) & 2 != 0,
-            )?;
-            let v = axis(
-                [
-                    height,
-                    v_blank,
-                    at(10) >> 4 | high(2) << 4,
-                    at(10) & 15 | high(0) << 4,
-                ],
-                at(17) & 4 != 0,
-            )?;
-            self.interlaced |= at(17) & 0x80 != 0;
-            let clock_khz = (at(0) | at(1) << 8) * 10;
-            self.add(Mode { clock_khz, h, v });
+            self.add_timing(detailed_timing(bytes), bytes[17] & 0x80 != 0)?;
         }
         Ok(())
     }
@@ -236,18 +268,20 @@ impl Edid {
             )
         };
         let clock_khz = (u32::from_le_bytes([bytes[0], bytes[1], bytes[2], 0]) + 1) * unit_khz;
-        self.interlaced |= bytes[3] & 0x10 != 0;
-        let mode = Mode {
-            clock_khz,
-            h: read(4)?,
-            v: read(12)?,
-        };
+        let timing = read(4).and_then(|h| {
+            Ok(Mode {
+                clock_khz,
+                h,
+                v: read(12)?,
+            })
+        });
         let is_preferred = bytes[3] & 0x80 != 0;
-        if is_preferred && !self.modes.contains(&mode) {
-            self.modes.insert(0, mode);
-        } else {
-            self.add(mode);
+        if let Ok(mode) = &timing
+            && is_preferred
+            && !self.modes.contains(mode)
+        {
+            self.modes.insert(0, *mode);
         }
-        Ok(())
+        self.add_timing(timing, bytes[3] & 0x10 != 0)
     }
 }
