@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import gate
+import importing
 import on_board
 import reading
 import service
@@ -24,6 +25,7 @@ GROUPS = {
     "library": library,
     "service": service.measure,
     "verify": reading.measure,
+    "import": importing.measure,
     "board": on_board.measure,
     "gate": gate.measure,
 }

@@ -39,9 +39,10 @@ pub(super) fn apply_overrides(profile: &mut Profile, file: &BoardFile) -> Checke
         );
         let looser = changed.are_looser_than(&interval.limits());
         let figure = format!(
-            "{} is {} ms in the datasheet",
+            "{} is {} ms in {}",
             interval.symbol,
-            interval.limits()
+            interval.limits(),
+            profile.figures_from.as_deref().unwrap_or("the datasheet")
         );
         ensure(
             !looser || interval.reading.is_some(),

@@ -69,6 +69,9 @@ impl Profile {
     /// What is assumed because the profile is silent, each with the key that would state it.
     pub fn assumed(&self) -> Vec<String> {
         let mut lines = Vec::new();
+        if let Some(source) = &self.figures_from {
+            lines.push(format!("the figures from {source} are right; they are no datasheet's, so compare them, and remove figures_from"));
+        }
         if !self.assumed_waits.is_empty() {
             let waits = self
                 .assumed_waits

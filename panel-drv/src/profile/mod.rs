@@ -51,6 +51,9 @@ pub struct Profile {
     pub model: String,
     /// One line for `list`.
     pub description: String,
+    /// Whose figures these are, where they are no datasheet's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub figures_from: Option<String>,
     /// The maker's three letters in an EDID, such as `LGD`.
     pub maker: Option<String>,
     /// The maker's prefix in a device tree, such as `lg`.

@@ -19,6 +19,7 @@ pub(super) struct Written {
     version: Option<i64>,
     model: String,
     description: String,
+    figures_from: Option<String>,
     maker: Option<String>,
     vendor: Option<String>,
     max_surface_celsius: Option<f64>,
@@ -132,6 +133,7 @@ impl Written {
         Profile {
             model: self.model,
             description: self.description,
+            figures_from: self.figures_from,
             maker: self.maker,
             vendor: self.vendor,
             max_surface_celsius: self.max_surface_celsius.unwrap_or(f64::INFINITY),

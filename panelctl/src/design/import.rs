@@ -123,6 +123,19 @@ impl Known {
         if let Some(linux) = &self.linux {
             lines.push(format!("description = {}", quoted(&linux.description)));
         }
+        let kernel = self
+            .linux
+            .as_ref()
+            .and_then(|linux| linux.figures_from.clone());
+        let has_boards =
+            !self.waits.is_empty() || self.light.pwm_hz.is_some() || !self.light.duties.is_empty();
+        let sources: Vec<String> = kernel
+            .into_iter()
+            .chain(has_boards.then(|| "a board's device tree".into()))
+            .collect();
+        if !sources.is_empty() {
+            lines.push(format!("figures_from = {}", quoted(&sources.join(" and "))));
+        }
         lines.extend([
             key(
                 "maker",

@@ -43,6 +43,11 @@ fn a_name_goes_from_info_to_a_board_file_and_a_bringup() {
         "--sim innolux,g070y2-l01 --sim-speed 100 bringup --dwell 1ms",
         0,
     );
+    assert!(
+        report["assumed"]
+            .to_string()
+            .contains("from Linux 6.12's panel-simple")
+    );
     let light = rule(&report, "video_to_light");
     assert_eq!(
         (&light["verdict"], &light["symbol"]),

@@ -76,6 +76,7 @@ impl Row {
             "version = 1".into(),
             format!("model = \"{}\"", model.to_uppercase()),
             format!("description = \"{compatible}, from Linux 6.12's {driver}\""),
+            format!("figures_from = \"Linux 6.12's {driver}\""),
             format!("vendor = \"{vendor}\""),
             format!(
                 "\n[size]\npixels = [{}, {}]",

@@ -36,7 +36,7 @@ fn row(rule: Tally, value: Worked) -> Row {
     let mut row = rule.finish();
     if row.measured.is_some() && row.limits.min.is_none() && row.limits.max.is_none() {
         row.verdict = Verdict::NotChecked;
-        row.reason = Some("the datasheet gives no limit".into());
+        row.reason = Some("the profile gives no limit".into());
     }
     row
 }

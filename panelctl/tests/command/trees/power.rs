@@ -19,6 +19,7 @@ fn a_boards_wait_is_kept_only_where_it_is_the_longer() {
         "info own.toml",
         0,
         &[
+            "from a board's device tree",
             "video_to_light >= 500 ms",
             "dark_to_video_off >= 200 ms",
             "off_time >= 1000 ms",
