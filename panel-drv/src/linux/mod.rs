@@ -49,7 +49,7 @@ use std::{fmt::Display, io, sync::Arc};
 /// driven is claimed only by [`Panel::new`](crate::Panel::new), so that a refusal never releases one.
 pub fn open(plan: &Plan) -> Result<Hardware> {
     let mut hardware = Hardware::new(Arc::new(Monotonic));
-    gpio::open(plan, &mut hardware)?;
+    gpio::open(plan, &mut hardware, |_| true)?;
     let dimmer = |error| plan.blame("signals.pwm", error);
     hardware.dimmer = match plan.wire(Signal::Pwm) {
         Some(Wire::Pwm {

@@ -88,7 +88,12 @@ impl Lines {
             })
         };
         let named = |line: &&Line| {
-            line.name.eq_ignore_ascii_case(wanted) || wanted.parse() == Ok(line.offset)
+            // A Raspberry Pi's GPIO9 is line 9 in every tree, though mainline's calls it SPI_MISO.
+            let on_pi =
+                ["pinctrl-bcm2835", "pinctrl-bcm2711", "pinctrl-rp1"].contains(&&*line.label);
+            line.name.eq_ignore_ascii_case(wanted)
+                || wanted.parse() == Ok(line.offset)
+                || (on_pi && wanted.eq_ignore_ascii_case(&format!("GPIO{}", line.offset)))
         };
         let candidates: Vec<&Line> = self.lines.iter().filter(on_chip).collect();
         let matching: Vec<&Line> = candidates.iter().copied().filter(named).collect();
@@ -181,13 +186,16 @@ impl Line {
     }
 }
 
-pub(super) fn open(plan: &Plan, hardware: &mut Hardware) -> Result<()> {
+/// Opens the lines of the signals that are `wanted`.
+pub(super) fn open(plan: &Plan, hardware: &mut Hardware, wanted: fn(Signal) -> bool) -> Result<()> {
     let lines = Lines::scan(plan.file.gpio.abi);
     let blame = |signal: Signal| move |error| plan.blame(format!("signals.{signal}"), error);
     // No line is claimed until all are known to be free.
     let mut free = Vec::new();
     for (signal, line) in lines.of_plan(plan) {
-        free.push((signal, line.and_then(Line::free).map_err(blame(signal))?));
+        if wanted(signal) {
+            free.push((signal, line.and_then(Line::free).map_err(blame(signal))?));
+        }
     }
     for (signal, line) in free {
         let Some(&Wire::Gpio {
