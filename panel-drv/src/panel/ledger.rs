@@ -57,13 +57,19 @@ impl Ledger {
             return;
         }
         log::warn!("{}: {}", fault.cause, fault.message);
+        // A bus may be stuck for seconds, and tries at it fail at once. So their pauses double, up to 8 s.
+        let retries_used = self.faults.retries.saturating_sub(self.faults.retries_left);
+        let pause = match fault.cause {
+            Cause::I2c | Cause::Device => RETRY_PAUSE * 2_u32.pow(retries_used.min(3)),
+            _ => RETRY_PAUSE,
+        };
         if !self.faults.take_retry() {
             self.sequencer.target = Target::Off;
         }
         self.sequencer.hold = if self.faults.too_hot {
             Hold::UntilReleased
         } else {
-            Hold::Until(now + RETRY_PAUSE)
+            Hold::Until(now + pause)
         };
         self.faults.add(fault, now);
     }
