@@ -3,12 +3,13 @@
 
 use super::failure;
 use super::sysfs::{Module, Node};
-use crate::hal::{Embedded, I2cBus};
+use crate::hal::I2cBus;
 use crate::i2c::Address;
 use crate::{Error, Plan, Result};
+use embedded_hal::i2c::I2c;
 use i2cdev::core::I2CDevice;
 use i2cdev::linux::{LinuxI2CDevice, LinuxI2CError};
-use linux_embedded_hal::I2cdev;
+use linux_embedded_hal::{I2CError, I2cdev};
 use nix::errno::Errno;
 use std::collections::{BTreeMap, btree_map::Entry};
 use std::{fs::File, io, os::fd::AsRawFd, path::PathBuf};
@@ -31,7 +32,7 @@ struct Adapter {
     name: String,
     path: PathBuf,
     claimed: BTreeMap<Address, LinuxI2CDevice>,
-    plain: Option<Embedded<I2cdev>>,
+    plain: Option<I2cdev>,
 }
 
 pub(super) fn adapters() -> Vec<Node> {
@@ -131,8 +132,7 @@ impl Adapter {
             .map_err(|errno| failed(errno.into()))?;
         let mut plain = None;
         if functions & I2C_FUNC_I2C != 0 {
-            let device = I2cdev::new(&path).map_err(|error| failed(error.into()))?;
-            plain = Some(Embedded(device));
+            plain = Some(I2cdev::new(&path).map_err(|error| failed(error.into()))?);
         }
         Ok(Self {
             name: node.name,
@@ -159,14 +159,30 @@ impl Adapter {
     }
 }
 
-fn smbus_failure(error: LinuxI2CError) -> Error {
-    let error = io::Error::from(error);
-    match error.raw_os_error().map(Errno::from_raw) {
-        Some(Errno::ENXIO | Errno::EREMOTEIO | Errno::ENODEV) => {
-            Error::hardware("no acknowledge (NACK)")
+/// The numbers mean what the kernel's Documentation/i2c/fault-codes.rst says.
+fn transfer_failure(error: &LinuxI2CError) -> Error {
+    let errno = Errno::from_raw(match error {
+        LinuxI2CError::Errno(number) => *number,
+        LinuxI2CError::Io(error) => error.raw_os_error().unwrap_or(Errno::EIO as i32),
+    });
+    Error::hardware(match errno {
+        Errno::ENXIO | Errno::EREMOTEIO | Errno::ENODEV => "no acknowledge (NACK)",
+        Errno::ETIMEDOUT => {
+            "the transfer timed out; check the part's supply, the pull-ups, and that nothing holds a line low"
         }
-        _ => Error::hardware(error.to_string()),
-    }
+        Errno::EAGAIN => "arbitration was lost, to another master or to a line that is held low",
+        Errno::EBUSY => "the bus stayed busy; check that nothing holds a line low",
+        Errno::EOPNOTSUPP => "the adapter cannot make this kind of transfer",
+        other => other.desc(),
+    })
+}
+
+fn smbus_failure(error: LinuxI2CError) -> Error {
+    transfer_failure(&error)
+}
+
+fn plain_failure(error: I2CError) -> Error {
+    transfer_failure(error.inner())
 }
 
 fn smbus_read(
@@ -200,7 +216,9 @@ impl I2cBus for Bus {
         let adapter = self.adapter()?;
         adapter.claim(address)?;
         if let Some(plain) = &mut adapter.plain {
-            return plain.read(address, index, data);
+            return plain
+                .write_read(address.get(), index, data)
+                .map_err(plain_failure);
         }
         let bytes =
             smbus_read(adapter.claim(address)?, index, data.len()).map_err(smbus_failure)?;
@@ -219,7 +237,9 @@ impl I2cBus for Bus {
         let adapter = self.adapter()?;
         adapter.claim(address)?;
         match &mut adapter.plain {
-            Some(plain) => plain.write(address, index, data),
+            Some(plain) => plain
+                .write(address.get(), &[index, data].concat())
+                .map_err(plain_failure),
             None => {
                 smbus_write(adapter.claim(address)?, &[index, data].concat()).map_err(smbus_failure)
             }

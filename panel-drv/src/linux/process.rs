@@ -25,7 +25,7 @@ pub struct Stat {
     /// Under an emulator, this leaves out the emulator's own threads.
     threads: u64,
     /// The addresses at which its command line starts and ends.
-    command_line: [u64; 2],
+    pub(super) command_line: [u64; 2],
 }
 
 impl Stat {

@@ -48,6 +48,7 @@ fn light(client: &mut Client, plan: &Plan) -> Result<()> {
     if before.has_guest {
         return Err(offers::display_lent());
     }
+    let mut warnings = before.panel.warnings;
     if before.picture.is_some() {
         // The default picture would only flash up before the program's, but one that was chosen is kept.
         if before.panel.state != State::On && before.picture == Some(plan.pattern().to_string()) {
@@ -55,7 +56,10 @@ fn light(client: &mut Client, plan: &Plan) -> Result<()> {
                 name: "black".into(),
             })?;
         }
-        client.ask(&Request::On { retries: None })?;
+        warnings = client.ask(&Request::On { retries: None })?.panel.warnings;
+    }
+    for warning in &warnings {
+        client.warn(warning);
     }
     Ok(())
 }

@@ -1,6 +1,7 @@
 //! The checks of GPIO, PWM, I2C, SPI and hwmon.
 
 use super::{Findings, release, word_gap};
+use crate::board::Temperature;
 use crate::hal::Thermometer;
 use crate::linux::gpio::Lines;
 use crate::linux::sysfs::{Attribute, Node};
@@ -32,12 +33,36 @@ pub(super) fn check(plan: &Plan, service_runs: bool, findings: &mut Findings) {
         dimming_port(plan, &spec.device, service_runs, findings);
     }
     if let Some(sensor) = &plan.file.temperature {
-        findings.add(
-            "temperature",
-            hwmon::Sensor::open(sensor)
-                .and_then(|mut sensor| sensor.celsius())
-                .map(|celsius| format!("{celsius:.1} °C")),
+        temperature(plan, sensor, findings);
+    }
+}
+
+fn temperature(plan: &Plan, sensor: &Temperature, findings: &mut Findings) {
+    const SUBJECT: &str = "temperature";
+    let celsius = match hwmon::Sensor::open(sensor).and_then(|mut sensor| sensor.celsius()) {
+        Ok(celsius) => celsius,
+        Err(error) => return findings.add(SUBJECT, Err(error)),
+    };
+    let profile = plan.profile();
+    let hottest = sensor.limit_celsius.unwrap_or(profile.max_surface_celsius);
+    let reading = format!("{celsius:.1} °C");
+    if celsius > hottest {
+        let why =
+            format!("{reading} is over the limit of {hottest} °C, so the panel will not light");
+        findings.add(SUBJECT, Err(Error::hardware(why)));
+    } else if let Some(coldest) = profile
+        .min_ambient_celsius
+        .filter(|coldest| celsius < *coldest)
+    {
+        findings.warn(
+            SUBJECT,
+            format!(
+                "{reading} is too cold: {} may not run below {coldest} °C; warm it first",
+                profile.model
+            ),
         );
+    } else {
+        findings.add(SUBJECT, Ok(reading));
     }
 }
 

@@ -1,11 +1,10 @@
 //! The calls that the filter has stopped, and their answers. No crate wraps these without a C library.
 
-use super::{Request, filter};
+use super::{Request, filter, memory};
 use crate::{Error, Result};
 use nix::errno::Errno;
 use nix::libc;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
-use rustix::process::{Pid, PidfdFlags, PidfdGetfdFlags, pidfd_getfd, pidfd_open};
 use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
 
@@ -201,16 +200,7 @@ impl Listener {
 impl Notice {
     /// A copy of one of the caller's files. Fails with `PermissionDenied` if we may not look into the caller.
     pub fn copy_file(&self, number: i32) -> io::Result<OwnedFd> {
-        let status = std::fs::read(format!("/proc/{}/status", self.thread))?;
-        let status = String::from_utf8_lossy(&status);
-        let process = status
-            .lines()
-            .find_map(|line| line.strip_prefix("Tgid:")?.trim().parse().ok());
-        let process = pidfd_open(
-            process.and_then(Pid::from_raw).ok_or(Errno::ESRCH)?,
-            PidfdFlags::empty(),
-        )?;
-        Ok(pidfd_getfd(process, number, PidfdGetfdFlags::empty())?)
+        memory::copy_file(self.thread, number)
     }
 
     /// Reads a KMS call out of the caller's memory.

@@ -1,6 +1,7 @@
 //! A KMS call, copied out of the memory of the program that made it.
 
 use super::filter::{ATOMIC, REMOVE_BUFFER, SET_CONNECTOR_PROPERTY, SET_CRTC, SET_PROPERTY};
+use super::memory;
 use crate::gate::{Assignment, Commit};
 use crate::linux::kms::objects::Plain;
 use drm_ffi::{
@@ -8,9 +9,7 @@ use drm_ffi::{
     drm_mode_obj_set_property,
 };
 use nix::errno::Errno;
-use nix::sys::uio::{RemoteIoVec, process_vm_readv};
-use nix::unistd::Pid;
-use std::io::{self, IoSliceMut};
+use std::io;
 
 /// More objects or properties than any card has.
 const MOST_ENTRIES: usize = 2048;
@@ -40,7 +39,7 @@ pub(super) enum Kind {
 }
 
 /// The memory of one thread.
-struct Memory(Pid);
+struct Memory(u32);
 
 impl Memory {
     fn array<T: bytemuck::Pod>(&self, address: u64, count: usize) -> io::Result<Vec<T>> {
@@ -48,16 +47,7 @@ impl Memory {
             return Err(Errno::EINVAL.into());
         }
         let mut values = vec![T::zeroed(); count];
-        let bytes: &mut [u8] = bytemuck::cast_slice_mut(&mut values);
-        let remote = RemoteIoVec {
-            base: usize::try_from(address).map_err(|_| Errno::EFAULT)?,
-            len: bytes.len(),
-        };
-        if remote.len > 0
-            && process_vm_readv(self.0, &mut [IoSliceMut::new(bytes)], &[remote])? < remote.len
-        {
-            return Err(Errno::EFAULT.into());
-        }
+        memory::read(self.0, address, bytemuck::cast_slice_mut(&mut values))?;
         Ok(values)
     }
 
@@ -105,7 +95,7 @@ impl Memory {
 impl Request {
     /// An ioctl's command holds its number in the low byte, and the size of its argument from bit 16 on.
     pub(super) fn read(thread: u32, command: u32, argument: u64) -> io::Result<Self> {
-        let memory = Memory(Pid::from_raw(thread.cast_signed()));
+        let memory = Memory(thread);
         let bytes = || memory.array::<u8>(argument, (command >> 16 & 0x3FFF) as usize);
         let property = |object, property, value| {
             Kind::Commit(Commit::Property(Assignment(object, property, value)), 0)

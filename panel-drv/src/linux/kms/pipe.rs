@@ -2,7 +2,7 @@
 
 use super::held::HeldCard;
 use super::modeinfo::modeinfo;
-use super::objects::{DPMS_ON, PRIMARY_PLANE, is_master};
+use super::objects::{DPMS_ON, PRIMARY_PLANE, Route, is_master};
 use super::{Card, Connector};
 use crate::{Depth, Error, Mode, Result};
 use drm::buffer::DrmFourcc;
@@ -263,6 +263,31 @@ impl Pipe {
             index as u32,
             0,
         )
+    }
+
+    /// Whether the connector can squeeze levels into 16 to 235, and has not been told not to.
+    pub fn may_limit_range(&self) -> bool {
+        self.full_range.is_some_and(|(range, full)| {
+            value_of(&self.card, self.connector, range).is_some_and(|value| value != full)
+        })
+    }
+
+    /// Sets the full range for a program that is yet to start. The connector keeps it, since few programs know of it.
+    /// Video that runs is left alone, as the change would restart it.
+    pub fn ask_for_full_range(&self) {
+        let Some((range, full)) = self.full_range.filter(|_| self.may_limit_range()) else {
+            return;
+        };
+        let connector = self.connector.into();
+        let set = self.as_master(|card| match Route::of(card, connector)? {
+            Some(route) if route.awake => Ok(()),
+            _ => {
+                drm_ffi::mode::set_connector_property(card, connector, range.into(), full).map(drop)
+            }
+        });
+        if let Err(error) = set {
+            log::debug!("the range of levels stays as it is: {error}");
+        }
     }
 
     /// A CRTC keeps its mode while it sleeps, so the connector must be asked as well.

@@ -26,6 +26,10 @@ pub(super) struct Crtc {
     connected: bool,
     /// Why the link cannot have ten bits.
     shallow: Option<&'static str>,
+    /// Whether the mode that was last tested is too fast for ten bits on HDMI.
+    too_fast: bool,
+    /// Whether another program's video may have levels of 16 to 235.
+    limited_range: bool,
 }
 
 fn is(error: &io::Error, errno: Errno) -> bool {
@@ -37,7 +41,12 @@ impl Crtc {
         let status = Attribute::open(connector.node.path.join("status"), false)?;
         let edid = std::fs::read(connector.node.path.join("edid")).unwrap_or_default();
         let shallow = depth::shortfall(&connector.name, &edid, pipe.most_bits);
+        if !owner {
+            pipe.ask_for_full_range();
+        }
         Ok(Self {
+            limited_range: !owner && pipe.may_limit_range(),
+            too_fast: false,
             pipe,
             owner,
             known: None,
@@ -96,9 +105,13 @@ impl Crtc {
 
 impl Video for Crtc {
     fn test(&mut self, mode: &Mode, depth: Depth) -> Result<()> {
-        self.pipe
-            .set_mode(&lock(&self.pipe.scanout), mode, depth, true)
-            .map_err(|error| self.refused(mode, error))
+        let scanout = lock(&self.pipe.scanout);
+        let test = |mode: &Mode, depth| self.pipe.set_mode(&scanout, mode, depth, true);
+        test(mode, depth).map_err(|error| self.refused(mode, error))?;
+        self.too_fast = depth == Depth::Ten
+            && self.name.starts_with("HDMI")
+            && test(&depth::at_deep_colour_clock(mode), Depth::Eight).is_err();
+        Ok(())
     }
 
     fn start(&mut self, mode: &Mode, depth: Depth) -> Result<()> {
@@ -157,6 +170,7 @@ impl Video for Crtc {
         let lent = if self.owner {
             self.pipe.card.release_master_lock()
         } else {
+            self.pipe.ask_for_full_range();
             self.make_black_buffer()
         };
         lent.map_err(|error| self.pipe.card.failure(error))
@@ -185,6 +199,8 @@ impl Video for Crtc {
     fn check(&mut self) -> Result<()> {
         let gone = |_| self.pipe.card.failure(Errno::ENODEV.into());
         self.connected = self.status.text().map_err(gone)? != "disconnected";
+        // Our own commits set the full range, and asking takes a lock that they hold.
+        self.limited_range = !self.is_master() && self.pipe.may_limit_range();
         Ok(())
     }
 
@@ -196,11 +212,16 @@ impl Video for Crtc {
                 "{name} is disconnected, so video may not reach the panel; check the cable, or boot with video={name}:e"
             ));
         }
-        if let Some(why) = self.shallow
+        if let Some(why) = self.shallow.or(self.too_fast.then_some(depth::TOO_FAST))
             && depth == Depth::Ten
         {
             notes.push(format!(
                 "the panel is set to 10 bits, but {name} will send 8, since {why}; see `panelctl edid`, or set `depth = 8`"
+            ));
+        }
+        if self.limited_range {
+            notes.push(format!(
+                "`Broadcast RGB` of {name} is not `Full`, so it may send levels of 16 to 235, which make black grey; have the program set it"
             ));
         }
         notes

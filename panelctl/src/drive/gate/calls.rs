@@ -291,7 +291,12 @@ impl Asker {
             (_, Err(error)) if error.kind() == io::ErrorKind::PermissionDenied => {
                 return self.go_blind();
             }
-            (_, Err(error)) => return fail(&error),
+            (_, Err(error)) => {
+                self.client.warn(&format!(
+                    "a call of the program is refused, since its arguments cannot be read: {error}"
+                ));
+                return fail(&error);
+            }
             (_, Ok(request)) => request,
         };
         match self

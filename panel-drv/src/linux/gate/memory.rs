@@ -1,0 +1,40 @@
+//! Reaches into another process, as a debugger does: for its memory, and for its files.
+
+use nix::errno::Errno;
+use nix::sys::uio::{RemoteIoVec, process_vm_readv};
+use nix::unistd::Pid;
+use rustix::process::{PidfdFlags, PidfdGetfdFlags, pidfd_getfd, pidfd_open};
+use std::fs::File;
+use std::io::{self, IoSliceMut};
+use std::os::fd::OwnedFd;
+use std::os::unix::fs::FileExt;
+
+/// Fills `bytes` from a thread's memory. An address that it does not have is `EFAULT`.
+pub(super) fn read(thread: u32, address: u64, bytes: &mut [u8]) -> io::Result<()> {
+    let len = bytes.len();
+    if len == 0 {
+        return Ok(());
+    }
+    // The quick call cannot name a 64-bit program's addresses from a 32-bit one, and not every kernel has it.
+    if let Ok(base) = usize::try_from(address) {
+        let thread = Pid::from_raw(thread.cast_signed());
+        let remote = [RemoteIoVec { base, len }];
+        if process_vm_readv(thread, &mut [IoSliceMut::new(bytes)], &remote) == Ok(len) {
+            return Ok(());
+        }
+    }
+    File::open(format!("/proc/{thread}/mem"))?
+        .read_exact_at(bytes, address)
+        .map_err(|_| Errno::EFAULT.into())
+}
+
+/// A copy of one of a thread's files.
+pub(super) fn copy_file(thread: u32, number: i32) -> io::Result<OwnedFd> {
+    let status = std::fs::read(format!("/proc/{thread}/status"))?;
+    let process = String::from_utf8_lossy(&status)
+        .lines()
+        .find_map(|line| line.strip_prefix("Tgid:")?.trim().parse().ok())
+        .and_then(rustix::process::Pid::from_raw);
+    let process = pidfd_open(process.ok_or(Errno::ESRCH)?, PidfdFlags::empty())?;
+    Ok(pidfd_getfd(process, number, PidfdGetfdFlags::empty())?)
+}
