@@ -8,19 +8,58 @@ use super::heartbeat::{Heartbeat, Signs};
 use super::{Monotonic, failure, fork_helper, sleep};
 use crate::hal::Clock;
 use crate::panel::Journal;
-use crate::{Panel, Result};
+use crate::{Error, Panel, Result};
 use nix::fcntl::OFlag;
 use nix::sys::mman::{MapFlags, ProtFlags, mmap_anonymous};
 use nix::sys::signal::{SigSet, SigmaskHow, Signal, kill};
 use nix::sys::wait::waitpid;
-use nix::unistd::{Pid, getppid, pipe2, setsid};
+use nix::unistd::{Pid, alarm, getppid, pipe2, setsid};
+use std::fmt;
 use std::num::NonZeroUsize;
 use std::ops::{Deref, DerefMut};
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::time::Duration;
 
 /// The wait for a killed process to end. One that is stuck in the kernel takes longer, but runs no more of its code.
 const DYING: Duration = Duration::from_millis(200);
+
+/// The time that the twin gets to tell what it did. The log may be a full pipe, and the next service waits for its end.
+const REPORT_SECONDS: u32 = 3;
+
+static FORKS: AtomicUsize = AtomicUsize::new(0);
+
+/// How many guards this process has forked. A twin counts itself.
+pub(super) fn forks() -> usize {
+    FORKS.load(SeqCst)
+}
+
+/// What a guard's twin did when it took over the panel. It reads as a sentence.
+#[derive(Debug, Clone, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
+pub struct TakeOver {
+    /// The id of the process that ran the panel.
+    pub pid: u32,
+    /// Whether the twin killed that process because it had hung. Otherwise it died by itself.
+    pub hung: bool,
+    /// Why the panel may still have power, if the power-down failed.
+    pub failure: Option<Error>,
+}
+
+impl fmt::Display for TakeOver {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let cause = if self.hung {
+            "hung, so the guard killed it and"
+        } else {
+            "died, so the guard"
+        };
+        write!(f, "the panel's process (pid {}) {cause} ", self.pid)?;
+        match &self.failure {
+            None => write!(f, "powered down"),
+            Some(error) => write!(f, "tried to power down, which failed: {error}"),
+        }
+    }
+}
 
 /// A [`Panel`] that is powered down in order even if this process is killed.
 pub struct Guard {
@@ -37,17 +76,27 @@ impl Guard {
     ///
     /// The twin inherits every open file, so open what must not outlive this process, such as a socket, afterwards.
     pub fn new(panel: Panel) -> Result<Self> {
-        Self::start(panel, None)
+        Self::start(panel, None, |_| {})
     }
 
     /// Like [`Guard::new`], for a program whose main thread runs the panel all the time, by
     /// [`poll`](Panel::poll) and [`wait`](Panel::wait) or the calls that block. If that stops for a second or two
     /// while the panel has power, the twin kills this process and powers down.
     pub fn with_watchdog(panel: Panel) -> Result<Self> {
-        Self::start(panel, Some(Heartbeat::default()))
+        Self::with_report(panel, |_| {})
     }
 
-    fn start(mut panel: Panel, heartbeat: Option<Heartbeat>) -> Result<Self> {
+    /// Like [`Guard::with_watchdog`]. Every twin logs a warning once it has taken over and powered down; this one
+    /// first calls `report`, in its own process, which then has three seconds left to live.
+    pub fn with_report(panel: Panel, report: impl FnOnce(&TakeOver)) -> Result<Self> {
+        Self::start(panel, Some(Heartbeat::default()), report)
+    }
+
+    fn start(
+        mut panel: Panel,
+        heartbeat: Option<Heartbeat>,
+        report: impl FnOnce(&TakeOver),
+    ) -> Result<Self> {
         let failed = |errno| failure("starting the guard", errno);
         let journal = shared_journal().map_err(failed)?;
         journal.expect_in(Duration::ZERO);
@@ -59,11 +108,13 @@ impl Guard {
         let mask = SigSet::all()
             .thread_swap_mask(SigmaskHow::SIG_BLOCK)
             .map_err(failed)?;
-        let Some(forked) = fork_helper(c"panel-guard").transpose() else {
+        let forked = fork_helper(c"panel-guard").transpose();
+        FORKS.fetch_add(1, SeqCst);
+        let Some(forked) = forked else {
             drop((alive, twin_alive));
             become_twin();
-            await_end(first, first_alive.as_fd(), journal, heartbeat);
-            power_down(panel);
+            let hung = await_end(first, first_alive.as_fd(), journal, heartbeat);
+            exit_after(|| take_over(panel, first, hung, report));
         };
         mask.thread_set_mask().map_err(failed)?;
         Ok(Self {
@@ -104,17 +155,15 @@ fn become_twin() {
     // A child is never a group's leader, which is all that this can fail for.
     let _ = setsid();
     super::realtime(50);
-    // Its log may be a full pipe, and the power-down must not wait on that.
-    log::set_max_level(log::LevelFilter::Off);
 }
 
-/// Returns once the first process is dead, or has hung and been killed.
+/// Returns once the first process is dead, and says whether it was killed because it had hung.
 fn await_end(
     first: Pid,
     alive: BorrowedFd<'_>,
     journal: &Journal,
     mut heartbeat: Option<Heartbeat>,
-) {
+) -> bool {
     let ends_within = |time| sleep(time, &[alive]) && nix::unistd::read(alive, &mut [0]) == Ok(0);
     while !ends_within(heartbeat.as_ref().map_or(Duration::MAX, Heartbeat::period)) {
         let Some(heartbeat) = &mut heartbeat else {
@@ -127,16 +176,35 @@ fn await_end(
         // While it is still our parent, its id cannot have gone to another process.
         if hung && (getppid() != first || kill(first, Signal::SIGKILL).is_ok()) {
             ends_within(DYING);
-            return;
+            return true;
         }
     }
+    false
 }
 
-fn power_down(mut panel: Panel) -> ! {
-    let finished = std::panic::catch_unwind(std::panic::AssertUnwindSafe(move || {
-        panel.read_journal();
-        drop(panel);
-    }));
+fn take_over(mut panel: Panel, first: Pid, hung: bool, report: impl FnOnce(&TakeOver)) {
+    // The log may be a full pipe, and the power-down must not wait on that.
+    let level = log::max_level();
+    log::set_max_level(log::LevelFilter::Off);
+    panel.read_journal();
+    panel.shut_down();
+    let done = TakeOver {
+        pid: first.as_raw().unsigned_abs(),
+        hung,
+        failure: panel.outcome().and_then(Result::err),
+    };
+    drop(panel);
+    log::set_max_level(level);
+
+    // If the alarm stays blocked, the report merely has no time limit.
+    let _ = SigSet::from(Signal::SIGALRM).thread_unblock();
+    alarm::set(REPORT_SECONDS);
+    report(&done);
+    log::warn!("{done}");
+}
+
+fn exit_after(work: impl FnOnce()) -> ! {
+    let finished = std::panic::catch_unwind(std::panic::AssertUnwindSafe(work));
     // SAFETY: `_exit` takes no pointer. It skips the exit handlers and buffers, which are the first process's.
     unsafe { nix::libc::_exit(finished.is_err().into()) }
 }

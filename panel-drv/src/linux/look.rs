@@ -18,14 +18,49 @@ fn device_of(node: &Path) -> Option<PathBuf> {
     node.join("device").canonicalize().ok()
 }
 
+fn first_switch(plan: &Plan) -> Option<&Wire> {
+    let mut wires = SWITCHES.iter().filter_map(|signal| plan.wire(*signal));
+    wires.find(|wire| wire.is_ours())
+}
+
+fn bus_of(plan: &Plan) -> Option<Node> {
+    Node::find(i2c::adapters(), "I2C bus", &plan.file.i2c.as_ref()?.bus).ok()
+}
+
+/// What tells an I2C bus from others of its name, as all of a Rockchip's have one: its controller, and its rank among
+/// that controller's buses of the same name.
+fn place_of(bus: &Node) -> Option<String> {
+    let controller_of = |bus: &Node| Some(device_of(&bus.path)?.parent()?.to_owned());
+    let controller = controller_of(bus)?;
+    let is_alike = |other: &&Node| {
+        controller_of(other).as_ref() == Some(&controller) && other.read("name") == bus.read("name")
+    };
+    let rank = i2c::adapters()
+        .iter()
+        .filter(is_alike)
+        .position(|other| other.name == bus.name)?;
+    Some(format!("{} {rank}", controller.display()))
+}
+
+/// What [`identity`] gave before it told I2C buses of one name apart, where that differs: for a panel that is
+/// switched through an I2C register. Two panels can share it, so use it only to find what was stored under it.
+pub fn former_identity(plan: &Plan) -> Option<String> {
+    let Wire::Register { field, .. } = first_switch(plan)? else {
+        return None;
+    };
+    Some(format!(
+        "{} {} {} {}",
+        bus_of(plan)?.read("name")?,
+        field.address,
+        field.index,
+        field.shift
+    ))
+}
+
 /// A name for the hardware of a plan: the device and line of its first switch. It is the same for every board file
 /// that means that line, however it spells it, and `None` if the device cannot be found.
 pub fn identity(plan: &Plan) -> Option<String> {
-    let Some(wire) = SWITCHES
-        .iter()
-        .filter_map(|signal| plan.wire(*signal))
-        .find(|wire| wire.is_ours())
-    else {
+    let Some(wire) = first_switch(plan) else {
         let (device, name) = plan.display();
         if !plan.controls(Signal::Video) {
             return None;
@@ -52,16 +87,11 @@ pub fn identity(plan: &Plan) -> Option<String> {
                 line.offset
             ))
         }
-        Wire::Register { field, .. } => {
-            let bus = Node::find(i2c::adapters(), "I2C bus", &plan.file.i2c.as_ref()?.bus).ok()?;
-            Some(format!(
-                "{} {} {} {}",
-                bus.read("name")?,
-                field.address,
-                field.index,
-                field.shift
-            ))
-        }
+        Wire::Register { .. } => Some(format!(
+            "{} {}",
+            place_of(&bus_of(plan)?)?,
+            former_identity(plan)?
+        )),
         Wire::Pwm { chip, channel, .. } => Some(format!(
             "{} {channel}",
             device_of(&pwm::find(chip, *channel).ok()?.path)?.display()
@@ -75,18 +105,19 @@ pub fn identity(plan: &Plan) -> Option<String> {
     }
 }
 
-/// Each reason why the panel may have power. With none, nothing drives a switch of ours on.
+/// Each reason why the panel may have power. With none, nothing drives an output of ours on: no supply, no
+/// enable, and no pin that could feed the panel.
 ///
 /// A line's level cannot be read without claiming it, and releasing it again may move it. So a line that is an
 /// output may be on.
 pub fn signs_of_power(plan: &Plan) -> Vec<String> {
     let lines = Lines::scan(plan.file.gpio.abi);
     let mut signs = Vec::new();
-    for signal in SWITCHES {
-        match plan.wire(signal).map(|wire| sign_of(wire, plan, &lines)) {
-            Some(Ok(Some(sign))) => signs.push(format!("{signal} {sign}")),
-            Some(Err(error)) => signs.push(format!("{signal} cannot be looked at: {error}")),
-            Some(Ok(None)) | None => {}
+    for (signal, wire) in plan.wires().filter(|(signal, _)| !signal.is_input()) {
+        match sign_of(wire, plan, &lines) {
+            Ok(Some(sign)) => signs.push(format!("{signal} {sign}")),
+            Ok(None) => {}
+            Err(error) => signs.push(format!("{signal} cannot be looked at: {error}")),
         }
     }
     signs

@@ -10,6 +10,7 @@
 //! ```
 
 mod backlight;
+mod bounded;
 mod clock;
 mod doctor;
 pub mod gate;
@@ -24,6 +25,7 @@ mod passing;
 mod process;
 mod pwm;
 mod realtime;
+mod rescue;
 mod spi;
 mod survey;
 mod sysfs;
@@ -32,16 +34,18 @@ mod writes;
 pub use clock::Monotonic;
 pub(crate) use clock::sleep;
 pub use doctor::{Finding, Severity, diagnose, live_mode};
-pub use guard::Guard;
-pub use look::{card_holders, identity, signs_of_power};
+pub use guard::{Guard, TakeOver};
+pub use look::{card_holders, former_identity, identity, signs_of_power};
 pub use passing::{receive_with_file, send_with_file};
 pub use process::{Stat, close_inherited_files, fork_helper, unblock_signals_for};
 pub use realtime::{Granted, realtime};
+pub use rescue::switch_off;
 pub use survey::{Survey, devices_of, survey};
 
 use crate::board::VideoOwner;
-use crate::hal::Hardware;
+use crate::hal::{Dimmer, Hardware};
 use crate::{Error, Plan, Result, Signal, Wire};
+use bounded::{Bounded, Worker};
 use nix::errno::Errno;
 use std::{fmt::Display, io, sync::Arc};
 
@@ -49,25 +53,12 @@ use std::{fmt::Display, io, sync::Arc};
 /// driven is claimed only by [`Panel::new`](crate::Panel::new), so that a refusal never releases one.
 pub fn open(plan: &Plan) -> Result<Hardware> {
     let mut hardware = Hardware::new(Arc::new(Monotonic));
-    gpio::open(plan, &mut hardware, |_| true)?;
-    let dimmer = |error| plan.blame("signals.pwm", error);
-    hardware.dimmer = match plan.wire(Signal::Pwm) {
-        Some(Wire::Pwm {
-            chip,
-            channel,
-            active_low,
-        }) => Some(Box::new(
-            pwm::Pwm::open(chip, *channel, *active_low).map_err(dimmer)?,
-        )),
-        Some(Wire::Backlight(name)) => {
-            Some(Box::new(backlight::Backlight::open(name).map_err(dimmer)?))
-        }
-        _ => None,
-    };
+    open_lines(plan, &mut hardware, |_| true)?;
+    hardware.dimmer = open_dimmer(plan)?;
     if let Some(bus) = &plan.file.i2c {
         let bus = i2c::Bus::open(&bus.bus, plan).map_err(|error| plan.blame("i2c.bus", error))?;
         hardware.notes.extend(bus.intruders(plan));
-        hardware.i2c = Some(Box::new(bus));
+        hardware.i2c = Some(Box::new(Bounded::new(bus, Worker::new())));
     }
     if let (Some(spi), Some(zones)) = (&plan.file.spi, plan.zones()) {
         hardware.spi = Some(Box::new(
@@ -84,6 +75,39 @@ pub fn open(plan: &Plan) -> Result<Hardware> {
         kms::open(plan, &mut hardware).map_err(|error| plan.blame("video", error))?;
     }
     Ok(hardware)
+}
+
+/// Claims the GPIO lines of the `wanted` signals. An output on an expander gets a time limit, since its bus can be
+/// stuck.
+fn open_lines(plan: &Plan, hardware: &mut Hardware, wanted: fn(Signal) -> bool) -> Result<()> {
+    gpio::open(plan, hardware, wanted)?;
+    let worker = Worker::new();
+    for (signal, line) in gpio::Lines::scan(plan.file.gpio.abi).of_plan(plan) {
+        if line.is_ok_and(|line| sysfs::is_expander(&line.chip))
+            && let Some(output) = hardware.outputs.remove(&signal)
+        {
+            let bounded = Bounded::new(output, worker.clone());
+            hardware.outputs.insert(signal, Box::new(bounded));
+        }
+    }
+    Ok(())
+}
+
+fn open_dimmer(plan: &Plan) -> Result<Option<Box<dyn Dimmer>>> {
+    let blame = |error| plan.blame("signals.pwm", error);
+    Ok(match plan.wire(Signal::Pwm) {
+        Some(Wire::Pwm {
+            chip,
+            channel,
+            active_low,
+        }) => Some(Box::new(
+            pwm::Pwm::open(chip, *channel, *active_low).map_err(blame)?,
+        )),
+        Some(Wire::Backlight(name)) => {
+            Some(Box::new(backlight::Backlight::open(name).map_err(blame)?))
+        }
+        _ => None,
+    })
 }
 
 /// An operating system's error about a device, with what to do about it.

@@ -212,6 +212,16 @@ impl Module {
     }
 }
 
+/// Whether the GPIO chip with this node in /dev is reached over a bus.
+pub(super) fn is_expander(chip: &Path) -> bool {
+    let name = chip.file_name().unwrap_or_default().to_string_lossy();
+    let chip = Node {
+        path: Path::new("/sys/bus/gpio/devices").join(name.as_ref()),
+        name: name.into(),
+    };
+    matches!(chip.link("../subsystem").as_deref(), Some("i2c" | "spi"))
+}
+
 pub(super) fn module_parameter(module: &str, name: &str) -> Option<String> {
     fs::read_to_string(format!("/sys/module/{module}/parameters/{name}"))
         .ok()

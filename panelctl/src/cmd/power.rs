@@ -5,9 +5,9 @@ use crate::args::Global;
 use crate::drive::client::Client;
 use crate::drive::instance::Instance;
 use crate::drive::protocol::{Request, ServiceStatus};
-use crate::drive::service::{Reach, Service};
+use crate::drive::service::switch_off_unserved;
 use crate::output;
-use panel_drv::{Error, ErrorKind, Result, Target};
+use panel_drv::{Error, ErrorKind, Plan, Result, Target};
 use std::process::ExitCode;
 
 fn light(global: &Global, request: &Request) -> Result<ExitCode> {
@@ -50,23 +50,27 @@ fn power_down(
     })
 }
 
-/// Opening the panel is what takes down, in order, whatever a crash or a boot loader left on.
-fn make_safe(global: &Global, instance: &Instance) -> Result<ExitCode> {
-    let plan = instance.plan()?;
-    if instance.sim.is_none() {
-        let service = Service::open(instance, plan.clone(), Reach::Public)?;
-        for note in service.notes() {
-            log::warn!("{note}");
+/// The plan to power down by. A board file that is refused will still do, if the panel may have power and the mistake
+/// is in a setting that only lighting needs.
+fn plan_for_power_down(instance: &Instance) -> Result<Plan> {
+    instance.plan().or_else(|error| match instance.bare_plan() {
+        Some(plan) if !status::doubts(instance, &plan).is_empty() => {
+            log::warn!("{error}");
+            Ok(plan)
         }
-        service.run_for(|service| Client::new(service.connect()?).ask(&Request::Off {}))?;
-    }
-    status::report_unserved(global, instance, &plan, &[])
+        _ => Err(error),
+    })
+}
+
+fn make_safe(global: &Global, instance: &Instance, plan: &Plan) -> Result<ExitCode> {
+    switch_off_unserved(instance, plan)?;
+    status::report_unserved(global, instance, plan, &[])
 }
 
 pub fn off(global: &Global) -> Result<ExitCode> {
     let instance = Instance::of(global)?;
     let Some(mut client) = Client::find_or_await_unit(&instance)? else {
-        return make_safe(global, &instance);
+        return make_safe(global, &instance, &plan_for_power_down(&instance)?);
     };
     let reached = power_down(&instance, &mut client, &Request::Off {})?;
     output::either(global.json, &reached, || status::summary(&reached))
@@ -75,11 +79,11 @@ pub fn off(global: &Global) -> Result<ExitCode> {
 pub fn stop(global: &Global) -> Result<ExitCode> {
     let instance = Instance::of(global)?;
     let Some(mut client) = Client::find_or_await_unit(&instance)? else {
-        let plan = instance.plan()?;
-        if status::doubts(&instance, &plan).is_empty() {
+        let plan = plan_for_power_down(&instance)?;
+        if status::doubts(&instance, &plan).is_empty() && !instance.was_killed() {
             return status::report_unserved(global, &instance, &plan, &[]);
         }
-        return make_safe(global, &instance);
+        return make_safe(global, &instance, &plan);
     };
     let last = power_down(&instance, &mut client, &Request::Stop {});
     // A service that is held up, or has hung, is not about to end.

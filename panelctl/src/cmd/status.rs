@@ -4,6 +4,7 @@ use crate::args::Global;
 use crate::drive::client::Client;
 use crate::drive::instance::Instance;
 use crate::drive::protocol::{DimmingMode, DimmingStatus, Request, ServiceStatus};
+use crate::drive::take_over;
 use crate::output::{self, figure, joined};
 use panel_drv::{Brightness, Error, Plan, Result, State};
 use serde_json::{Value, json};
@@ -152,8 +153,10 @@ fn details(status: &ServiceStatus) -> String {
 /// Why a panel that has no service may have power all the same.
 pub fn doubts(instance: &Instance, plan: &Plan) -> Vec<String> {
     let mut doubts = Vec::new();
-    if instance.was_killed() {
-        doubts.push("the last one was killed".into());
+    match take_over::read(instance) {
+        Some(done) if done.failure.is_some() => doubts.push("its guard's power-down failed".into()),
+        None if instance.was_killed() => doubts.push("the last one was killed".into()),
+        _ => {}
     }
     if instance.sim.is_none() {
         doubts.extend(panel_drv::linux::signs_of_power(plan));
@@ -168,6 +171,7 @@ pub fn report_unserved(
     doubts: &[String],
 ) -> Result<ExitCode> {
     let model = &plan.profile().model;
+    let notes = Vec::from_iter(take_over::read(instance).map(|done| done.to_string()));
     let status = json!({
         "panel": model,
         "state": if doubts.is_empty() { "off" } else { "unknown" },
@@ -182,6 +186,7 @@ pub fn report_unserved(
         "waivers": plan.waivers(),
         "killed": instance.was_killed(),
         "doubts": doubts,
+        "notes": notes,
     });
     output::either(global.json, &status, || {
         let mut lines = vec![if doubts.is_empty() {
@@ -196,6 +201,7 @@ pub fn report_unserved(
             ("not enforced", plan.unenforced()),
             ("waived", plan.waivers()),
             ("assumed", plan.assumed()),
+            ("note", notes),
         ] {
             lines.extend(items.iter().map(|item| format!("{name}: {item}")));
         }

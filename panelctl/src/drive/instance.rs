@@ -59,6 +59,11 @@ impl HardwareName {
         panel_drv::linux::identity(plan).map(|identity| Self(hash(identity.as_bytes())))
     }
 
+    /// The name that an earlier release stored this hardware's state under, if that was another.
+    pub fn former(plan: &Plan) -> Option<Self> {
+        panel_drv::linux::former_identity(plan).map(|identity| Self(hash(identity.as_bytes())))
+    }
+
     /// An abstract socket has no file, so no logout can remove it.
     pub fn socket(&self) -> Option<SocketAddr> {
         SocketAddr::from_abstract_name(format!("{}{}", Self::PREFIX, self.0)).ok()
@@ -121,6 +126,15 @@ impl Instance {
         Ok(Self { name, source, sim })
     }
 
+    /// The real panel of a board file.
+    pub fn of_file(file: &Path) -> Self {
+        Self {
+            name: name_of(file),
+            source: file.into(),
+            sim: None,
+        }
+    }
+
     pub fn plan(&self) -> Result<Plan> {
         match self.sim {
             Some(_) => Plan::find(&self.source.to_string_lossy()),
@@ -132,12 +146,28 @@ impl Instance {
         }
     }
 
+    /// The plan of the board file less the settings that only lighting needs, so that a mistake in one of those does
+    /// not keep the panel on.
+    pub fn bare_plan(&self) -> Option<Plan> {
+        let path = self.file()?;
+        let mut file: toml::Table = panel_drv::text::read(&path).ok()?.parse().ok()?;
+        for table in ["backlight", "care", "service", "spi", "temperature"] {
+            file.remove(table);
+        }
+        if let Some(toml::Value::Table(video)) = file.get_mut("video") {
+            for key in ["modeline", "pattern", "picture", "refresh", "rotation"] {
+                video.remove(key);
+            }
+        }
+        Plan::parse(&file.to_string(), path).ok()
+    }
+
     /// Unlike the instance's name, this takes reading the board file.
     pub fn hardware(&self) -> Option<HardwareName> {
         if self.sim.is_some() {
             None
         } else {
-            HardwareName::of(&self.plan().ok()?)
+            HardwareName::of(&self.plan().ok().or_else(|| self.bare_plan())?)
         }
     }
 
@@ -229,10 +259,15 @@ impl Instance {
     }
 
     pub fn sockets(&self) -> impl Iterator<Item = PathBuf> {
+        self.runtime_files("sock")
+    }
+
+    /// Each place where its file of this ending may be.
+    pub fn runtime_files(&self, ending: &str) -> impl Iterator<Item = PathBuf> {
         self.runtime_folders()
             .into_iter()
             .filter(|folder| is_trusted(folder))
-            .map(|folder| self.file_in(&folder, "sock"))
+            .map(move |folder| self.file_in(&folder, ending))
     }
 
     /// Where no service answers: whether the last one of a real panel was killed, and so left its socket.

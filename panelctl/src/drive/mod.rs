@@ -9,4 +9,5 @@ pub mod instance;
 pub mod offers;
 pub mod protocol;
 pub mod service;
+pub mod take_over;
 pub mod threads;

@@ -1,7 +1,7 @@
 //! The service, its socket and its state, on the simulator.
 
 use crate::common::*;
-use nix::sys::signal::{SIGKILL, SIGTERM};
+use nix::sys::signal::{SIGKILL, SIGSTOP, SIGTERM};
 use serde_json::json;
 use std::os::unix::fs::PermissionsExt;
 
@@ -312,6 +312,63 @@ fn off_and_stop_fail_while_an_output_is_stuck() {
         shell.expect(command, 3, &["BL_ON"]);
     }
     assert_eq!(shell.json("status", 0)["running"], false);
+}
+
+#[test]
+fn sleep_fails_while_an_output_is_stuck_but_not_for_an_old_fault() {
+    let shell = Shell::serving("lc420euf");
+    shell.expect("on", 0, &[]);
+    shell.expect("inject enable-stuck", 0, &[]);
+    for _ in 0..2 {
+        shell.expect("system sleep", 3, &["BL_ON"]);
+    }
+    shell.expect("inject enable-stuck --clear", 0, &[]);
+    shell.expect("system sleep", 0, &["is off"]);
+    shell.expect("system wake", 0, &[]);
+    shell.until(|status| status["state"] == "on");
+
+    shell.expect("inject status", 0, &[]);
+    shell.until(|status| status["target"] == "off");
+    shell.expect("system sleep", 0, &["is off"]);
+}
+
+#[test]
+fn a_crowd_of_watchers_keeps_nobody_from_switching_off() {
+    for command in ["off", "system sleep", "system shutdown", "stop"] {
+        let shell = Shell::serving("lc320wxe");
+        let status = shell.json("on", 0);
+        let mut crowd = Vec::new();
+        while crowd.len() < 128 {
+            let mut watcher = Socket::to(status["socket"].as_str().unwrap());
+            // The place of the last command may not be free yet.
+            if watcher.ask(r#"{"command": "watch"}"#)["ok"] == true {
+                crowd.push(watcher);
+            }
+        }
+        shell.expect("on", 4, &["limit of 128 clients"]);
+        shell.expect(command, 0, &["is off"]);
+    }
+}
+
+#[test]
+fn what_the_twin_did_is_in_the_log_and_the_next_status() {
+    for (how, told) in [
+        (SIGKILL, "died, so the guard powered down"),
+        (SIGSTOP, "hung, so the guard killed it and powered down"),
+    ] {
+        let mut shell = Shell::new("--sim lc320wxe --sim-speed 10");
+        signal(shell.json("on", 0)["pids"][0].as_u64().unwrap(), how);
+        let is_told = |status: &serde_json::Value| status["notes"].to_string().contains(told);
+        assert_eq!(shell.until(is_told)["running"], false);
+        shell.expect("status", 0, &["is off", told]);
+
+        // The next service waits for the twin's end, and passes the news on once.
+        shell.serve();
+        assert!(shell.read("run/sim-lc320wxe.log").contains(told));
+        assert!(is_told(&shell.json("status", 0)));
+        shell.end_service();
+        assert!(!is_told(&shell.json("status", 0)));
+    }
 }
 
 #[test]

@@ -5,11 +5,10 @@
 
 use super::Findings;
 use crate::linux::gpio::Line;
-use crate::linux::sysfs::{Node, module_parameter};
+use crate::linux::sysfs::{is_expander, module_parameter};
 use crate::words::list;
 use crate::{Plan, Result, Signal, Wire};
 use std::collections::BTreeMap;
-use std::path::Path;
 
 const SUBJECT: &str = "GPIO release";
 const STRICT: &str =
@@ -28,7 +27,7 @@ fn of_line(line: &Line) -> Option<Release> {
     let module = match line.label.as_str() {
         "pinctrl-bcm2835" | "pinctrl-bcm2711" => "pinctrl_bcm2835",
         "pinctrl-rp1" => "pinctrl_rp1",
-        _ => return is_on_expander(line).then_some(Release::Latched),
+        _ => return is_expander(&line.chip).then_some(Release::Latched),
     };
     Some(
         match module_parameter(module, "persist_gpio_outputs").as_deref() {
@@ -37,20 +36,6 @@ fn of_line(line: &Line) -> Option<Release> {
             None => Release::Unknown,
         },
     )
-}
-
-fn is_on_expander(line: &Line) -> bool {
-    let name = line
-        .chip
-        .file_name()
-        .unwrap_or_default()
-        .to_string_lossy()
-        .into_owned();
-    let chip = Node {
-        path: Path::new("/sys/bus/gpio/devices").join(&name),
-        name,
-    };
-    matches!(chip.link("../subsystem").as_deref(), Some("i2c" | "spi"))
 }
 
 pub(super) fn check(plan: &Plan, lines: &[(Signal, Result<&Line>)], findings: &mut Findings) {

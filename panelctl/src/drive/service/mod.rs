@@ -18,15 +18,16 @@ mod store;
 
 use crate::drive::instance::{HardwareName, Instance};
 use crate::drive::offers::can_fail;
+use crate::drive::take_over;
 use crate::drive::threads::{block, ending_signals, join, spawn, stopping_signals};
 use dimming::Dimming;
 use engine::{Engine, Job, Remote};
 use painter::{Content, Painter};
-use panel_drv::linux::{self, Guard};
+use panel_drv::linux::{self, Guard, TakeOver};
 use panel_drv::sim::Sim;
 use panel_drv::{Error, Panel, Plan, Result};
 use reply::{Reply, ending};
-use socket::{Claim, Describer, Listener, Parts, Server};
+use socket::{Claim, Describer, Listener, Parts, Server, group_of};
 use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
 use std::sync::Arc;
@@ -88,11 +89,18 @@ impl Service {
         let sim = simulate(instance, &plan)?;
         let content = Content::first(&plan)?;
         block(ending_signals() | stopping_signals())?;
-        let claim = match reach {
-            Reach::Public => Some(Claim::take(instance, &plan)?),
-            Reach::Private => None,
+        let (group, claim) = match reach {
+            Reach::Public => (
+                group_of(&plan)?,
+                Some(Claim::take(instance, instance.runtime_folder()?)?),
+            ),
+            Reach::Private => (None, None),
         };
-        let mut panel = take_panel(&plan, sim.as_ref())?;
+        let mut panel = take_panel(&plan, sim.as_ref(), |done| {
+            if let Some(claim) = &claim {
+                take_over::write(instance, &claim.folder, done);
+            }
+        })?;
         crate::logging::never_block();
         spawn("job-control", refuse_to_stop)?;
 
@@ -104,7 +112,12 @@ impl Service {
         let places = claim
             .as_ref()
             .map(|claim| Places::of(instance, hardware.as_ref(), &claim.folder, &panel));
-        let store = Store::open(places, &mut panel)?;
+        let mut store = Store::open(places, &mut panel)?;
+        if claim.is_some()
+            && let Some(done) = take_over::take(instance)
+        {
+            store.notes.push(format!("before this service, {done}"));
+        }
         let mut threads = Vec::new();
         let dimming = Dimming::start(&mut panel, &mut threads)?;
         let painter = match panel.take_screen() {
@@ -119,7 +132,7 @@ impl Service {
         };
         let mut listener = claim
             .as_ref()
-            .map(|claim| claim.listen(hardware.as_ref()))
+            .map(|claim| claim.listen(hardware.as_ref(), group))
             .transpose()?;
         let describer = Describer::new(
             instance,
@@ -211,6 +224,26 @@ impl Service {
     }
 }
 
+/// Takes down, in order, whatever a crash or a boot loader left on, where no service runs. It starts none, since a
+/// service needs much that a power-down does not.
+pub fn switch_off_unserved(instance: &Instance, plan: &Plan) -> Result<()> {
+    // The claim waits for a twin that is still at work. With no folder for it, the devices' own locks must do.
+    let claim = match instance.runtime_folder() {
+        Ok(folder) => Some(Claim::take(instance, folder)?),
+        Err(_) => None,
+    };
+    if instance.sim.is_none() {
+        linux::switch_off(plan)?;
+    }
+    if let Some(done) = take_over::take(instance) {
+        log::warn!("earlier, {done}");
+    }
+    if let Some(claim) = claim {
+        claim.clear();
+    }
+    Ok(())
+}
+
 fn simulate(instance: &Instance, plan: &Plan) -> Result<Option<Sim>> {
     let Some(settings) = &instance.sim else {
         return Ok(None);
@@ -224,12 +257,12 @@ fn simulate(instance: &Instance, plan: &Plan) -> Result<Option<Sim>> {
 }
 
 /// Whatever was left on goes off here, and does not wait for the state file.
-fn take_panel(plan: &Plan, sim: Option<&Sim>) -> Result<Guard> {
+fn take_panel(plan: &Plan, sim: Option<&Sim>, report: impl FnOnce(&TakeOver)) -> Result<Guard> {
     let hardware = match sim {
         Some(sim) => sim.hardware(),
         None => linux::open(plan)?,
     };
-    let mut panel = Guard::with_watchdog(Panel::new(plan.clone(), hardware)?)?;
+    let mut panel = Guard::with_report(Panel::new(plan.clone(), hardware)?, report)?;
     abort_on_panic();
     if let Err(error) = panel.off() {
         log::warn!("{error}");

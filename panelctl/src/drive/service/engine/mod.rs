@@ -289,6 +289,10 @@ impl Engine {
             }
             Order::Sleep => {
                 self.panel.suspend(true);
+                // Asking anew tries any stuck output again, and clears an old fault. So a fault that stands at the
+                // end is one of this power-down.
+                let target = self.panel.target();
+                self.panel.request(target);
                 return Ok(Awaited::Sleep);
             }
             Order::Stop => {

@@ -48,7 +48,11 @@ impl Awaited {
             Self::State(_) | Self::Option(_) => outcome.cloned(),
             Self::Fade if status.brightness.fading => None,
             Self::Fade => Some(Ok(())),
-            Self::Sleep if matches!(status.state, State::Off | State::Fault) => Some(Ok(())),
+            Self::Sleep if status.state == State::Off => Some(Ok(())),
+            Self::Sleep if status.state == State::Fault => {
+                let fault = Error::from(status.fault.clone()?);
+                Some(Err(fault.about("the power-down failed")))
+            }
             Self::Sleep => failure,
             // The end itself still comes, once the program that holds it up has gone.
             Self::End if status.state == State::PoweringDown => failure,

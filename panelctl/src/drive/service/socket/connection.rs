@@ -18,11 +18,37 @@ use std::time::{Duration, Instant};
 /// How long the service stays, once it has ended, for its last replies to be written.
 const FAREWELL: Duration = Duration::from_secs(1);
 
+/// Over the limit, this many more may connect, so that a crowd keeps nobody from switching off.
+const MAX_EXTRA_CLIENTS: usize = 128;
+
+/// What a client may ask for.
+#[derive(Clone, Copy)]
+enum Access {
+    Full,
+    /// It came over the limit. It is dropped at any other request, and whenever it falls silent.
+    PowerDown,
+}
+
+fn is_about_power_down(request: &Request) -> bool {
+    matches!(
+        request,
+        Request::Off {} | Request::Stop {} | Request::Sleep {} | Request::Wake {}
+    )
+}
+
+fn too_many_clients() -> Error {
+    Error::busy(format!(
+        "the service already has its limit of {MAX_CLIENTS} clients, and takes only `off`, `stop`, `sleep` and `wake` from more"
+    ))
+}
+
 /// Clones share the limit on clients.
 #[derive(Clone)]
 pub struct Server {
     parts: Parts,
     clients: Count,
+    /// Those that came when the limit had been reached.
+    extra_clients: Count,
     /// Requests whose replies have yet to be written.
     unanswered: Count,
 }
@@ -32,6 +58,7 @@ impl Server {
         Self {
             parts,
             clients: Count::default(),
+            extra_clients: Count::default(),
             unanswered: Count::default(),
         }
     }
@@ -60,14 +87,19 @@ impl Server {
         let id = ClientId(NEXT_ID.fetch_add(1, SeqCst));
         let name = format!("pid {}", getsockopt(&socket, PeerCredentials)?.pid());
         let stream = Stream::new(socket)?;
-        let Some(_counted) = self.clients.add_within(MAX_CLIENTS) else {
-            stream.writer.refuse(Error::busy(format!(
-                "the service already has its limit of {MAX_CLIENTS} clients"
-            )));
+        let seat = self.clients.add_within(MAX_CLIENTS);
+        let access = if seat.is_some() {
+            Access::Full
+        } else {
+            Access::PowerDown
+        };
+        let Some(_counted) = seat.or_else(|| self.extra_clients.add_within(MAX_EXTRA_CLIENTS))
+        else {
+            stream.writer.refuse(too_many_clients());
             return Ok(());
         };
         let mut session = Session::new(self.parts.clone(), Caller { id, name }, stream);
-        while !session.stream.derailed && self.serve_one(&mut session).is_ok() {}
+        while !session.stream.derailed && self.serve_one(&mut session, access).is_ok() {}
         // A watcher may close its own half and go on listening.
         if !session.watching || session.stream.derailed {
             session.stream.writer.hang_up();
@@ -77,7 +109,7 @@ impl Server {
         Ok(())
     }
 
-    fn serve_one(&self, session: &mut Session) -> io::Result<()> {
+    fn serve_one(&self, session: &mut Session, access: Access) -> io::Result<()> {
         let mut line = Vec::new();
         let mut limited = session
             .stream
@@ -94,7 +126,14 @@ impl Server {
         let _unanswered = self.unanswered.add();
         let mut id = Value::Null;
         let result = parse(&line, &mut id).and_then(|request| {
-            session.stream.set_patience(None);
+            match access {
+                Access::Full => session.stream.set_patience(None),
+                Access::PowerDown if is_about_power_down(&request) => {}
+                Access::PowerDown => {
+                    session.stream.derailed = true;
+                    return Err(too_many_clients());
+                }
+            }
             session.handle(request)
         });
         // A card that nobody asked for must not stay open.

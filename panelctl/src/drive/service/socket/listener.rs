@@ -28,7 +28,7 @@ const LOOK_MS: u16 = 2000;
 /// The right to be an instance's service. The twin inherits it, so it lasts until the panel is off.
 pub struct Claim {
     _lock: File,
-    socket: SocketFile,
+    socket: PathBuf,
     pub folder: PathBuf,
 }
 
@@ -44,7 +44,8 @@ fn may_give_to(group: Gid) -> bool {
         || getgroups().is_ok_and(|groups| groups.contains(&group))
 }
 
-fn group_of(plan: &Plan) -> Result<Option<Gid>> {
+/// The group whose members may connect.
+pub fn group_of(plan: &Plan) -> Result<Option<Gid>> {
     let find = |name: &str| Group::from_name(name).ok().flatten().map(|group| group.gid);
     let Some(name) = &plan.service().group else {
         return Ok(find(DEFAULT_GROUP).filter(|group| may_give_to(*group)));
@@ -61,8 +62,7 @@ fn group_of(plan: &Plan) -> Result<Option<Gid>> {
 }
 
 impl Claim {
-    pub fn take(instance: &Instance, plan: &Plan) -> Result<Self> {
-        let (group, folder) = (group_of(plan)?, instance.runtime_folder()?);
+    pub fn take(instance: &Instance, folder: PathBuf) -> Result<Self> {
         let path = instance.file_in(&folder, "lock");
         let lock = File::open(&path)
             .or_else(|_| open_shared(&path))
@@ -89,18 +89,23 @@ impl Claim {
         }
         Ok(Self {
             _lock: lock,
-            socket: SocketFile {
-                path: instance.file_in(&folder, "sock"),
-                group,
-            },
+            socket: instance.file_in(&folder, "sock"),
             folder,
         })
     }
 
+    /// Removes the socket that a killed service left.
+    pub fn clear(&self) {
+        remove(&self.socket);
+    }
+
     /// Listens by the instance's name, and by the name of the hardware that we hold.
-    pub fn listen(&self, hardware: Option<&HardwareName>) -> Result<Listener> {
-        let file = &self.socket;
-        remove(&file.path);
+    pub fn listen(&self, hardware: Option<&HardwareName>, group: Option<Gid>) -> Result<Listener> {
+        self.clear();
+        let file = SocketFile {
+            path: self.socket.clone(),
+            group,
+        };
         let by_name = file
             .bind()
             .map_err(|error| cannot("listen on", &file.path, error))?;
@@ -117,7 +122,7 @@ impl Claim {
         };
         Ok(Listener {
             sockets: Some(sockets),
-            path: file.path.clone(),
+            path: file.path,
             open: Arc::new(Mutex::new(true)),
         })
     }

@@ -10,6 +10,6 @@ mod status;
 mod stream;
 
 pub use connection::Server;
-pub use listener::{Claim, Listener};
+pub use listener::{Claim, Listener, group_of};
 pub use requests::Parts;
 pub use status::Describer;

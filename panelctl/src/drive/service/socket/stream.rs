@@ -61,7 +61,7 @@ impl Read for Reader {
 pub struct Stream {
     pub reader: BufReader<Reader>,
     pub writer: Writer,
-    /// Bytes were left unread, so nothing more can be understood.
+    /// The connection must end: bytes were left unread, or the client was refused.
     pub derailed: bool,
 }
 

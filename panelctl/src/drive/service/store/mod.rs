@@ -25,6 +25,8 @@ pub struct Places {
     own: Option<PathBuf>,
     /// For a panel that wears, a file named for the hardware, which every board file of it shares.
     shared: Option<PathBuf>,
+    /// What an earlier release called that file. It is read until the present one exists, and never written.
+    former: Option<PathBuf>,
     /// In the runtime folder, for when the others cannot be written. It lasts until the next boot.
     stopgap: PathBuf,
 }
@@ -46,7 +48,12 @@ impl Places {
             }
             _ => None,
         };
+        let former = shared.as_ref().and_then(|shared| {
+            let name = HardwareName::former(panel.plan())?;
+            Some(shared.with_file_name(format!("hardware-{}.json", name.0)))
+        });
         Self {
+            former,
             shared,
             own,
             stopgap: runtime_folder.join(format!("{name}.state")),
@@ -209,8 +216,9 @@ fn take_over(places: &Places, panel: &Panel, notes: &mut Vec<String>) -> (Record
         .and_then(|path| Record::read(path, notes));
     let shared = places
         .shared
-        .as_ref()
-        .and_then(|path| Record::read(path, notes));
+        .iter()
+        .chain(&places.former)
+        .find_map(|path| Record::read(path, notes));
     let mut record = stopgap.clone().or(own).unwrap_or_else(Record::fresh);
     if let Some(shared) = shared
         && stopgap.is_none()
