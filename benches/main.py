@@ -8,6 +8,7 @@ from pathlib import Path
 
 import gate
 import importing
+import on_arm
 import on_board
 import reading
 import service
@@ -27,6 +28,7 @@ GROUPS = {
     "verify": reading.measure,
     "import": importing.measure,
     "board": on_board.measure,
+    "arm": on_arm.measure,
     "gate": gate.measure,
 }
 

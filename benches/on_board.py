@@ -34,14 +34,16 @@ DIMMING = (
 )
 
 
+def events(trace: Path) -> list[tuple[float, str]]:
+    """A kernel's trace, as times in milliseconds and events."""
+    return [(float(time) * 1e3, event) for time, event in re.findall(r" (\d+\.\d+): (.*)", trace.read_text())]
+
+
 def run(folder: Path, model: str, script: str) -> list[tuple[float, str]]:
-    """The kernel's trace of a script, as times in milliseconds and events."""
+    """The events of a script on the virtual board."""
     prelude = f"source tests/lib/guest.sh; export PANELCTL_CONFIG=tests/boards/{model}.toml; "
     output("tests/virtual-board/run", "-t", "600", "-o", folder, "bash", "-c", prelude + script)
-    return [
-        (float(time) * 1e3, event)
-        for time, event in re.findall(r" (\d+\.\d+): (.*)", (folder / "kernel.trace").read_text())
-    ]
+    return events(folder / "kernel.trace")
 
 
 def spans(trace: list[tuple[float, str]], start: str, end: str) -> list[float]:

@@ -54,10 +54,13 @@ class Board:
         flags = [*flags, "-d", compile_overlay(overlay, folder)] if overlay else flags
         command = [ROOT / "tests/virtual-board/run", "-t", "900", "-o", self.out, *flags, "bash", folder / "script"]
         done = subprocess.run(command, capture_output=True, text=True, check=False, cwd=ROOT)
-        self.output = done.stdout + done.stderr
-        print(self.output)
-        assert done.returncode == 0, self.output[-2000:]
-        self.trace = self.out / "kernel.trace"
+        self.read(done.returncode, done.stdout + done.stderr, self.out / "kernel.trace")
+
+    def read(self, code, output, trace):
+        """Takes in what a script left, which must have succeeded."""
+        self.output, self.trace = output, trace
+        print(output)
+        assert code == 0, output[-2000:]
         records = [(float(time) * 1e3, name, text) for time, name, text in RECORD.findall(self.trace.read_text())]
         self.records = records
         self.marks = {}
@@ -137,3 +140,12 @@ class Board:
         moved = ("gpio_direction", "pwm_apply", "video_on", "spi_transfer", "i2c_", "smbus_")
         late = [record for record in self.records if record[1].startswith(moved) and " in (" not in record[2]]
         assert late == [] and list(self.changes()) == []
+
+
+class ArmRun(Board):
+    """What one script did on an ARM board that has been booted."""
+
+    def __init__(self, board, script):
+        code, output, trace = board.result(script)
+        self.board, self.config, self.out = board, board.config, trace.parent
+        self.read(code, output, trace)

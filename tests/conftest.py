@@ -1,14 +1,17 @@
 """Fixtures for the tests that need more than Rust."""
 
+import functools
 import itertools
 import os
 
+import arm_boards
 import pytest
-from board import ROOT, Board, panelctl
+from board import ROOT, ArmRun, Board, panelctl
 
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "board: may boot the virtual board")
+    config.addinivalue_line("markers", "arm(board, script): runs the script on an emulated ARM board")
     config.addinivalue_line("markers", "deadline: judges a maximum in real time, so nothing may run beside it")
 
 
@@ -31,6 +34,31 @@ def board(tmp_path):
     """Boots the virtual board, runs a script there, and gives its output and the kernel's trace."""
     numbers = itertools.count()
     return lambda *args, **kwargs: Board(tmp_path / str(next(numbers)), *args, **kwargs)
+
+
+@pytest.fixture(scope="session")
+def arm_packages(tmp_path_factory):
+    return arm_boards.build_packages(tmp_path_factory.mktemp("packages"))
+
+
+@pytest.fixture(scope="session")
+def booted_arm_board(request, arm_packages, tmp_path_factory):
+    """Boots an ARM board, once. That is slow, so it runs the scripts of all the tests that were chosen for it."""
+
+    @functools.cache
+    def boot(name):
+        marks = {item.name: item.get_closest_marker("arm") for item in request.session.items}
+        scripts = {test: mark.args[1] for test, mark in marks.items() if mark and mark.args[:1] == (name,)}
+        return arm_boards.BOARDS[name](tmp_path_factory.mktemp(name), arm_packages, scripts)
+
+    return boot
+
+
+@pytest.fixture
+def arm(request, booted_arm_board):
+    """The output and the trace of the script in the test's `arm` mark."""
+    name, _ = request.node.get_closest_marker("arm").args
+    return ArmRun(booted_arm_board(name), request.node.name)
 
 
 @pytest.fixture

@@ -70,12 +70,8 @@ impl Shell {
 
     /// The words are split at spaces; a `~` stands for a space within one.
     pub fn command(&self, words: &str) -> Command {
-        let runner = std::env::var("PANELCTL_TEST_RUNNER").unwrap_or_default();
-        let mut program = runner
-            .split_whitespace()
-            .chain([env!("CARGO_BIN_EXE_panelctl")]);
-        let mut command = Command::new(program.next().unwrap());
-        command.args(program).args(
+        let mut command = Command::new(env!("CARGO_BIN_EXE_panelctl"));
+        command.args(
             format!("{} {words}", self.prefix)
                 .split_whitespace()
                 .map(|word| word.replace('~', " ")),
