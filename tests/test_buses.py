@@ -183,7 +183,7 @@ ENABLE_ON_EXPANDER = ('gpio = "BL_ON"', 'register = "io.output.p0"')
 def test_an_enable_that_would_not_go_off_is_tried_again(board):
     # The stub adapter always answers, so strace makes it fail.
     script = """i2cset -y 0 0x20 3 0xff; panelctl on; read -r main _ < <(pids)
-        strace -qq -o /dev/null -p $main -P /dev/i2c-0 -e inject=ioctl:error=ENXIO & tracer=$!
+        strace -fqq -o /dev/null -p $main -P /dev/i2c-0 -e inject=ioctl:error=ENXIO & tracer=$!
         soon grep -q 'TracerPid:.[1-9]' /proc/$main/status; exits 3 panelctl off; exits 3 panelctl off
         mark freed; kill $tracer; wait $tracer || true; panelctl off; panelctl stop"""
     run = board(board_file("lc650eqd", ENABLE_ON_EXPANDER, add=EXPANDER), script)

@@ -47,7 +47,7 @@ def test_a_panel_is_known_by_its_hardware(board):
         mark loader; pull 0 up; pull 2 up; gpioset 0 0=1 2=1
         mark refused; says '"state":"unknown"'; panelctl status; sed 's/pwm-clk/absent/' copy.toml >no-pwm.toml
         sed s/Virtual-1/HDMI-A-1/ copy.toml >no-card.toml
-        exits 3 panelctl --config no-pwm.toml on; exits 3 panelctl --config no-card.toml off
+        exits 3 panelctl --config no-pwm.toml on; exits 3 panelctl --config no-card.toml on
         mark safe; panelctl stop; not powered; not lit; says '"state":"off"'
         mark end"""
     run = board("lc320wxe", script)

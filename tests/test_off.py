@@ -66,11 +66,16 @@ def test_nothing_that_only_lighting_needs_blocks_a_power_down(board):
     for name, edit in OBSTACLES.items():
         script += f"""sed {shlex.quote(edit)} $good >$PANELCTL_CONFIG
             not panelctl on; leave_on 3; mark {name}; panelctl off; mark {name} done\n"""
-    script += "PANELCTL_CONFIG=$good; leave_on 3; mark folder; PANELCTL_RUNTIME_DIR=/proc/none panelctl off"
+    script += """sed s/Virtual-1/HDMI-A-9/ $good >/run/misnamed.toml; PANELCTL_CONFIG=$good; leave_on 3
+        { soon grep -qx enabled /sys/class/drm/*-Virtual-1/enabled; mark video
+          exits 3 panelctl --config /run/misnamed.toml off; exits 4 panelctl off; } | modetest -M vkms -s Virtual-1:#0
+        mark folder; PANELCTL_RUNTIME_DIR=/proc/none panelctl off"""
     config = board_file("lc420euf", *SWITCHES_ON_EXPANDER, ('[i2c]\nbus = "SMBus stub driver"', EXPANDER))
     run = board(config, script)
     for name in [*OBSTACLES, "folder"]:
         assert latch_writes(run, name) == [0b01, 0], name
+    # Another program's video is no such thing: the supply may not go from under it.
+    assert latch_writes(run, "video") == []
 
 
 def stored_name(identity):

@@ -45,6 +45,7 @@ fn open(plan: &mut Plan) -> Result<Hardware> {
     if let Some(spec) = &plan.file.i2c {
         // A bus that will not open fails again at its first use, if the power-down has any.
         let bus = i2c::Bus::open(&spec.bus, plan).unwrap_or_else(|_| i2c::Bus::closed(&spec.bus));
+        hardware.notes.extend(bus.intruders(plan));
         hardware.i2c = Some(Box::new(Bounded::new(bus, Worker::new())));
     }
     open_display(plan, &mut hardware).map_err(|error| plan.blame("video", error))?;
@@ -62,7 +63,8 @@ fn open_display(plan: &mut Plan, hardware: &mut Hardware) -> Result<()> {
     }
     let (device, name) = plan.display();
     let connector = match Connector::find(device, name) {
-        Err(error) if is_missing(&error) => {
+        // While any video runs, the name may only be wrong, and that video the panel's.
+        Err(error) if is_missing(&error) && !Connector::all().iter().any(Connector::is_enabled) => {
             hardware.notes.push(format!("no video is stopped: {error}"));
             plan.file.video.owner = VideoOwner::Hardware;
             return Ok(());
