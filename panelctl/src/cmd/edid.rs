@@ -3,6 +3,7 @@
 use super::mode::WishArgs;
 use crate::args::Global;
 use crate::design::{backup, edid};
+use crate::inputs::refuse_input;
 use crate::output;
 use panel_drv::{Depth, Mode, Plan, Result};
 use serde_json::json;
@@ -37,7 +38,7 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
         &modes,
         args.link_bits.unwrap_or(plan.setting().depth),
     )?;
-    crate::inputs::refuse_input(&args.output, &[&args.panel])?;
+    refuse_input(&args.output, &[&args.panel])?;
     backup::replace(&args.output, &bytes)?;
     let (file, name) = (
         args.output.display(),

@@ -3,6 +3,7 @@
 use crate::args::Global;
 use crate::design::known::{DSI, Known};
 use crate::design::{backup, devicetree, edid};
+use crate::inputs::refuse_input;
 use crate::output;
 use panel_drv::profile::LinkKind;
 use panel_drv::text::{self, Pasted};
@@ -135,7 +136,7 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
     let Some(file) = file else {
         return output::either(global.json, &value, || text.clone());
     };
-    crate::inputs::refuse_input(file, &[&args.source.display().to_string()])?;
+    refuse_input(file, &[&args.source.display().to_string()])?;
     backup::replace(file, text.as_bytes())?;
     output::either(global.json, &value, || {
         let mut lines = vec![format!(

@@ -5,6 +5,7 @@ use crate::design::backup;
 use crate::design::boardfile::lasting_name;
 use crate::design::boardfile::{Draft, Transmitter, quoted};
 use crate::drive::instance::Instance;
+use crate::inputs::refuse_input;
 use crate::output;
 use panel_drv::linux::{Survey, survey};
 use panel_drv::{Error, Profile, Result, Signal};
@@ -155,7 +156,7 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
             || text.clone(),
         );
     };
-    crate::inputs::refuse_input(&path, &[&args.panel])?;
+    refuse_input(&path, &[&args.panel])?;
     if path.exists() && !args.force {
         return Err(Error::invalid(format!(
             "{} is already there; give --force to replace it, or -o for another place",

@@ -4,6 +4,7 @@ use crate::args::Global;
 use crate::design::backup;
 use crate::design::boardfile::lasting_name;
 use crate::design::overlay::{Board, Overlay};
+use crate::inputs::refuse_input;
 use crate::output;
 use panel_drv::{Error, Profile, Result};
 use serde_json::json;
@@ -38,7 +39,7 @@ fn write_all(
     files: &[(String, String)],
 ) -> Result<ExitCode> {
     for (name, _) in files {
-        crate::inputs::refuse_input(
+        refuse_input(
             &folder.join(name),
             &[&args.panel, args.board.as_ref().unwrap_or(&args.panel)],
         )?;

@@ -5,6 +5,7 @@ use crate::args::Global;
 use crate::drive::client::Client;
 use crate::drive::offers;
 use crate::drive::protocol::{PixelFormat, Request};
+use crate::inputs::refuse_input;
 use crate::{images, output};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use panel_drv::sim::Failure;
@@ -59,7 +60,7 @@ pub fn view(client: &mut Client) -> Result<Frame> {
 }
 
 pub fn snapshot(global: &Global, args: &SnapshotArgs) -> Result<ExitCode> {
-    crate::inputs::refuse_input(&args.file, global.sim.as_slice())?;
+    refuse_input(&args.file, global.sim.as_slice())?;
     images::save(&view(&mut simulated(global, None)?)?, &args.file)?;
     output::either(
         global.json,
