@@ -4,7 +4,7 @@ import shutil
 import subprocess
 
 import pytest
-from board import DOWN, ROOT, UP
+from board import DOWN, ROOT, UP, board_file
 
 
 @pytest.fixture(scope="session")
@@ -49,6 +49,22 @@ def test_an_unprivileged_user_drives_the_panel_under_udev(board, install):
     ]:
         assert line in run.output
     assert run.packets()[0][1][2:12] == list(range(1, 11))
+
+
+def test_udev_grants_a_regulator_and_keeps_systemd_backlight_off_our_device(board, install):
+    overlay = """/dts-v1/; /plugin/; &{/} {
+        lcd: lcd { compatible = "regulator-fixed"; regulator-name = "lcd"; gpio = <&gpio 0 0>; enable-active-high; };
+        lcd-output { compatible = "regulator-output"; vout-supply = <&lcd>; };
+        ours { compatible = "pwm-backlight"; pwms = <&pwm 0 8333333 0>; };
+        other_pwm: other-pwm { compatible = "clk-pwm"; #pwm-cells = <3>; clocks = <&pwm_clock>; };
+        other { compatible = "pwm-backlight"; pwms = <&other_pwm 0 8333333 0>; }; };"""
+    script = """mkdir -p /run/systemd/system; /lib/systemd/systemd-udevd --daemon
+        udevadm trigger --action=add -s platform -s backlight; udevadm settle
+        user panelctl test -w /sys/devices/platform/lcd-output/state
+        for name in ours other; do echo "$name is $(systemctl --root / is-enabled systemd-backlight@backlight:$name)"; done"""
+    edits = ('{ gpio = "VLCD_EN" }', '{ regulator = "lcd-output" }'), ('pwm = "pwm-clk"', 'backlight = "ours"')
+    run = board(board_file("lc320wxe", *edits), install + script, overlay=overlay)
+    assert "ours is masked" in run.output and "other is static" in run.output
 
 
 def test_systemd_starts_watches_and_stops_the_service(board, install):

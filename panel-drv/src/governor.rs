@@ -222,16 +222,24 @@ impl Governor {
             .is_some_and(|budget| percent < budget.below_percent)
     }
 
-    /// The step for a legal duty on a dimmer of `steps`, such that rounding breaks no rule.
-    pub fn step_for(&self, duty: Duty, steps: u32) -> u32 {
-        let percent = |step: u32| f64::from(step) * 100.0 / f64::from(steps.max(1));
+    /// The step for a legal duty on a dimmer of `steps`, each with its `percent`, such that rounding breaks no rule.
+    pub fn step_for(&self, duty: Duty, steps: u32, percent: impl Fn(u32) -> f64) -> u32 {
         let deep = self.is_deep(duty.percent());
         let fits = |step: &u32| {
             self.is_legal(percent(*step))
                 && (deep || !self.is_deep(percent(*step)))
-                && (*step > 0 || duty == Duty::ZERO)
+                && (percent(*step) > 0.0 || duty == Duty::ZERO)
         };
-        let (down, up) = duty.in_steps(steps);
+        // Halves the steps until the duty lies between two neighbours.
+        let (mut down, mut up) = (0, steps);
+        while up - down > 1 {
+            let middle = down.midpoint(up);
+            if percent(middle) < duty.percent() {
+                down = middle;
+            } else {
+                up = middle;
+            }
+        }
         let error = |step: &u32| (percent(*step) - duty.percent()).abs();
         [down, up]
             .into_iter()

@@ -79,6 +79,11 @@ pub trait Dimmer: Send {
     /// The step that means 100 % at this period.
     fn steps(&self, period: Duration) -> u32;
 
+    /// The duty of a step, in percent. It may follow any curve that never falls, from 0 at step 0 to 100 at the last.
+    fn percent_of(&self, period: Duration, step: u32) -> f64 {
+        f64::from(step) * 100.0 / f64::from(self.steps(period).max(1))
+    }
+
     /// Sets the duty to `step` of [`Dimmer::steps`]. The period changes only while the step is 0.
     fn set(&mut self, period: Duration, step: u32) -> Result<()>;
 

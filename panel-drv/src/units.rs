@@ -140,12 +140,6 @@ impl Duty {
             share * 24389.0 / 27.0
         }
     }
-
-    /// This duty on a dimmer whose full scale is `steps`, rounded down and rounded up.
-    pub(crate) fn in_steps(self, steps: u32) -> (u32, u32) {
-        let (scaled, parts) = (u64::from(self.0) * u64::from(steps), u64::from(Self::PARTS));
-        ((scaled / parts) as u32, scaled.div_ceil(parts) as u32)
-    }
 }
 
 impl TryFrom<f64> for Duty {

@@ -157,6 +157,9 @@ pub(crate) struct Backlight {
     pub brightness: Option<Duty>,
     pub perceptual: bool,
     pub pwm_per_frame: Option<u8>,
+    /// These two are an external driver's.
+    pub pwm_hz: Option<f64>,
+    pub min_duty_percent: Option<f64>,
 }
 
 #[derive(Debug, Clone, Deserialize)]
@@ -244,6 +247,7 @@ pub(crate) struct WireTable {
     pub pwm: Option<String>,
     pub channel: Option<u32>,
     pub backlight: Option<String>,
+    pub regulator: Option<String>,
     pub active_low: bool,
 }
 
@@ -295,6 +299,8 @@ words! {
     pub(crate) enum Moment {
         AfterVlcd = "after-vlcd",
         AfterVideo = "after-video",
+        AfterVbl = "after-vbl",
+        WhileLit = "while-lit",
         BeforeVlcdOff = "before-vlcd-off",
     }
 }

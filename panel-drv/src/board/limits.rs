@@ -64,6 +64,40 @@ pub(super) fn apply_overrides(profile: &mut Profile, file: &BoardFile) -> Checke
         profile.backlight.pwm_per_frame = multiple;
         profile.backlight.frequency_is_assumed = false;
     }
+    apply_external_driver(profile, file)
+}
+
+/// An external driver's figures hold beside the profile's, and never in their place.
+fn apply_external_driver(profile: &mut Profile, file: &BoardFile) -> Checked {
+    let (hz, least) = (file.backlight.pwm_hz, file.backlight.min_duty_percent);
+    let is_external = !profile.has_driver() || hz.or(least).is_none();
+    let message =
+        "pwm_hz and min_duty_percent are an external driver's, and this panel has one built in";
+    ensure(is_external, "backlight", message)?;
+    let rules = &mut profile.backlight;
+    if let Some(hz) = hz {
+        let key = "backlight.pwm_hz";
+        let is_free = !rules.follows_frames && file.backlight.pwm_per_frame.is_none();
+        ensure(
+            is_free,
+            key,
+            "this PWM is tied to the frame rate, so give only pwm_per_frame",
+        )?;
+        let allowed = rules.pwm_hz.unwrap_or_default();
+        within(
+            hz,
+            allowed.min.unwrap_or(1.0),
+            allowed.max.unwrap_or(1e6),
+            key,
+        )?;
+        rules.pwm_hz = Some(Limits::new(Some(hz), Some(hz)));
+        rules.frequency_is_assumed = false;
+    }
+    if let Some(least) = least {
+        let most = rules.deep_dimming.map_or(50.0, |deep| deep.below_percent);
+        within(least, 0.0, most, "backlight.min_duty_percent")?;
+        rules.min_duty_percent = Some(least.max(rules.min_duty_percent.unwrap_or(0.0)));
+    }
     Ok(())
 }
 

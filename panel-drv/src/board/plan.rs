@@ -108,7 +108,7 @@ impl Plan {
             Some(spi) => Some(ZonePlan::new(&profile, spi)?),
             None => None,
         };
-        let steps = steps::resolve(&profile, &rules, &file, &registers, &wires)?;
+        let steps = steps::resolve(&rules, &file, &registers, &wires)?;
         let pattern = match &file.video.pattern {
             Some(name) => name.parse().map_err(at("video.pattern"))?,
             None => Pattern::TestCard,

@@ -8,7 +8,7 @@ use crate::i2c::{Field, RegisterMap};
 use crate::profile::Gap;
 use crate::rules::Rules;
 use crate::units::{as_ms, millis};
-use crate::{Profile, Rail, Signal};
+use crate::{Rail, Signal};
 use std::{collections::BTreeMap, time::Duration};
 
 #[derive(Debug, Clone)]
@@ -23,7 +23,6 @@ pub(crate) struct Step {
 }
 
 pub(super) fn resolve(
-    profile: &Profile,
     rules: &Rules,
     file: &BoardFile,
     map: &RegisterMap,
@@ -46,12 +45,16 @@ pub(super) fn resolve(
                 format!("this would overwrite {signal}; write only the other fields"),
             ));
         }
-        let unpowered = step.field.supply == Rail::Vbl
-            && (!profile.has_driver() || step.when != Moment::AfterVideo);
+        // An external driver's supply is on only around the light.
+        let has_vbl = match step.when {
+            Moment::AfterVbl | Moment::WhileLit => true,
+            Moment::AfterVideo => !rules.vbl_is_lamp,
+            Moment::AfterVlcd | Moment::BeforeVlcdOff => false,
+        };
         ensure(
-            !unpowered,
+            step.field.supply != Rail::Vbl || has_vbl,
             &key,
-            "a part on VBL can be reached only after-video, and only beside a built-in driver",
+            "a part on VBL can be reached only after-vbl and while-lit, and after-video beside a built-in driver",
         )?;
         let with_light = light_switch(wires) == Some(Signal::Vbl);
         let message = "VBL is the only switch of the light here, so a part on it has no power when the steps run";
@@ -64,6 +67,13 @@ pub(super) fn resolve(
 
 fn resolve_step(spec: &StepSpec, map: &RegisterMap, key: &str) -> Checked<Step> {
     let (name, timeout_ms) = match (&spec.write, &spec.wait, spec.timeout_ms) {
+        (None, Some(name), None) if spec.when == Moment::WhileLit => (name, Some(0.0)),
+        _ if spec.when == Moment::WhileLit => {
+            return Err(flaw(
+                key,
+                "a step while-lit only watches, so give `wait` and `value` alone",
+            ));
+        }
         (Some(name), None, None) => (name, None),
         (None, Some(name), Some(timeout)) => (name, Some(timeout)),
         _ => {
@@ -101,7 +111,7 @@ fn fit_deadline(rules: &Rules, steps: &[Step], when: Moment, key: &str) -> Check
     let gap = match when {
         Moment::AfterVlcd => Gap::VlcdToVideo,
         Moment::BeforeVlcdOff => Gap::VideoOffToVlcdOff,
-        Moment::AfterVideo => return Ok(()),
+        Moment::AfterVideo | Moment::AfterVbl | Moment::WhileLit => return Ok(()),
     };
     let rule = rules.of_gap(gap);
     let deadline = rule.and_then(|rule| rule.figure.used().max);

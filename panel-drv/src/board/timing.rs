@@ -35,7 +35,7 @@ impl Plan {
         for (signal, wire) in self.wires() {
             let rules = match (signal, wire) {
                 (Signal::Pwm, Wire::Backlight(_)) => {
-                    lines.push("the PWM frequency, and the duty if the kernel applies a curve: it owns the PWM".into());
+                    lines.push("the PWM frequency: the kernel owns the PWM".into());
                     continue;
                 }
                 _ if wire.is_ours()

@@ -58,6 +58,8 @@ pub enum Wire {
     Open,
     /// Driven or read by something else, such as a converter board or the kernel.
     External,
+    /// A kernel regulator, by the name of its `regulator-output` device.
+    Regulator(String),
 }
 
 impl Wire {
@@ -90,6 +92,7 @@ impl Wire {
             (Self::Register { field, .. }, Self::Register { field: other, .. }) => {
                 field.overlaps(other)
             }
+            (Self::Regulator(name), Self::Regulator(other)) => name == other,
             _ => false,
         }
     }

@@ -9,6 +9,8 @@ use crate::words::list;
 use crate::{Level, Profile, Rail, Signal};
 use std::collections::{BTreeMap, BTreeSet};
 
+const ONLY_ONE: &str = "give exactly one of gpio, register, pwm, backlight and regulator";
+
 impl WireSpec {
     fn resolve(&self, file: &BoardFile, registers: &RegisterMap, key: &str) -> Checked<Wire> {
         let table = match self {
@@ -26,6 +28,17 @@ impl WireSpec {
             key,
             "channel goes with pwm",
         )?;
+        if let Some(name) = table.regulator {
+            let others = [&table.register, &table.pwm, &table.backlight];
+            let is_alone = table.gpio.is_none() && others.into_iter().all(Option::is_none);
+            ensure(is_alone, key, ONLY_ONE)?;
+            ensure(
+                !active_low,
+                key,
+                "a regulator keeps its own polarity; drop active_low",
+            )?;
+            return Ok(Wire::Regulator(name));
+        }
         match (table.gpio, table.register, table.pwm, table.backlight) {
             (Some(line), None, None, None) => {
                 let chip = table.chip.or(file.gpio.chip.clone());
@@ -61,10 +74,7 @@ impl WireSpec {
                 key,
                 "a backlight device keeps its own polarity; drop active_low",
             )),
-            _ => Err(flaw(
-                key,
-                "give exactly one of gpio, register, pwm and backlight",
-            )),
+            _ => Err(flaw(key, ONLY_ONE)),
         }
     }
 }
@@ -79,6 +89,8 @@ pub(super) fn resolve(
         .iter()
         .copied()
         .chain([Signal::Vbl, Signal::TxEn])
+        // An external driver may have a fault pin.
+        .chain((!profile.has_driver()).then_some(Signal::Status))
         .collect();
     let mut wires: BTreeMap<Signal, Wire> = BTreeMap::new();
     for (signal, spec) in &file.signals {
@@ -140,19 +152,21 @@ fn suits(profile: &Profile, signal: Signal, wire: &Wire) -> Result<(), &'static 
         (Signal::BlOn, Wire::Strapped(_)) if profile.backlight.kind == BacklightKind::Eefl => {
             "the lamps' rules count from the inverter's enable, so it cannot be tied high"
         }
-        (Signal::Pwm, Wire::Gpio { .. }) => "brightness needs a pwm, a backlight or a register",
+        (Signal::Pwm, Wire::Gpio { .. } | Wire::Regulator(_)) => {
+            "brightness needs a pwm, a backlight or a register"
+        }
         (_, Wire::Pwm { .. } | Wire::Backlight(_)) if signal != Signal::Pwm => {
             "only PWM can be on a pwm or a backlight"
         }
-        (_, Wire::Register { field, .. }) => return suits_field(profile, signal, field),
+        (_, Wire::Register { field, .. }) => return suits_field(signal, field),
         _ => return Ok(()),
     })
 }
 
-fn suits_field(profile: &Profile, signal: Signal, field: &Field) -> Result<(), &'static str> {
+fn suits_field(signal: Signal, field: &Field) -> Result<(), &'static str> {
     let powered = match field.supply {
         Rail::Vlcd => !matches!(signal, Signal::Vlcd | Signal::Vbl),
-        Rail::Vbl => matches!(signal, Signal::Pwm | Signal::BlOn) && profile.has_driver(),
+        Rail::Vbl => matches!(signal, Signal::Pwm | Signal::BlOn),
         Rail::Always => true,
     };
     if field.read_only {

@@ -1,5 +1,6 @@
-//! Brightness through the kernel's backlight class. Its levels are taken to be linear in duty.
+//! Brightness through the kernel's backlight class.
 
+use super::curve;
 use super::sysfs::{Attribute, Node};
 use super::writes::Writes;
 use crate::hal::{Dimmer, ForeignWrite};
@@ -9,11 +10,18 @@ use std::{os::fd::BorrowedFd, time::Duration};
 /// `FB_BLANK_UNBLANK` in `bl_power`.
 const POWERED: i64 = 0;
 
+/// More levels than this are no real device's, and their duties would fill the memory.
+const MOST_LEVELS: u32 = 1 << 20;
+
 pub(super) struct Backlight {
     brightness: Attribute,
     power: Attribute,
-    steps: u32,
+    /// The duty of each level, in percent.
+    duties: Vec<f64>,
+    /// The levels in the order of their duties. A step is a place in this.
+    levels: Vec<u32>,
     writes: Writes,
+    /// The level that was last written.
     written: Option<u32>,
 }
 
@@ -31,46 +39,55 @@ pub(super) fn is_running(name: &str) -> Result<bool> {
 impl Backlight {
     pub fn open(name: &str) -> Result<Self> {
         let device = Node::find(devices(), "backlight", name)?;
-        let steps = device
+        let most = device
             .read("max_brightness")
             .and_then(|max| max.parse().ok())
-            .filter(|steps| *steps > 0);
-        let steps =
-            steps.ok_or_else(|| Error::hardware(format!("{} has no levels", device.name)))?;
-        if device
-            .read("scale")
-            .is_some_and(|scale| scale == "non-linear")
-        {
-            return Err(Error::invalid(format!(
-                "{} applies a curve, so its duty is unknown; give it linear `brightness-levels` in the device tree",
-                device.name
-            )));
-        }
+            .filter(|most| (1..=MOST_LEVELS).contains(most));
+        let unusable = || Error::hardware(format!("{} has no usable levels", device.name));
+        let most = most.ok_or_else(unusable)?;
+        let duties = curve::of(&device, most)?;
+        let mut levels: Vec<u32> = (0..=most).collect();
+        levels.sort_by(|a, b| duties[*a as usize].total_cmp(&duties[*b as usize]));
         let brightness = Attribute::open(device.path.join("brightness"), true)?;
         brightness.lock()?;
         let power = Attribute::open(device.path.join("bl_power"), true)?;
         Ok(Self {
             brightness,
             power,
-            steps,
+            duties,
+            levels,
             writes: Writes::watch(&device.path),
             written: None,
         })
+    }
+
+    fn level_of(&self, step: u32) -> u32 {
+        self.levels[(step as usize).min(self.levels.len() - 1)]
+    }
+
+    fn duty_of(&self, level: i64) -> f64 {
+        let place = usize::try_from(level).unwrap_or(0);
+        self.duties[place.min(self.duties.len() - 1)]
     }
 }
 
 impl Dimmer for Backlight {
     fn steps(&self, _: Duration) -> u32 {
-        self.steps
+        self.levels.len() as u32 - 1
+    }
+
+    fn percent_of(&self, _: Duration, step: u32) -> f64 {
+        self.duty_of(self.level_of(step).into())
     }
 
     fn set(&mut self, _: Duration, step: u32) -> Result<()> {
         self.written = None;
-        self.brightness.write(step)?;
+        let level = self.level_of(step);
+        self.brightness.write(level)?;
         if self.power.number()? != POWERED {
             self.power.write(POWERED)?;
         }
-        self.written = Some(step);
+        self.written = Some(level);
         Ok(())
     }
 
@@ -96,9 +113,7 @@ impl Dimmer for Backlight {
         };
         let level = self.brightness.number()?;
         Ok(if level != i64::from(written) {
-            Some(ForeignWrite::Level(
-                level as f64 * 100.0 / f64::from(self.steps),
-            ))
+            Some(ForeignWrite::Level(self.duty_of(level)))
         } else if self.power.number()? != POWERED {
             Some(ForeignWrite::Setting("bl_power"))
         } else {

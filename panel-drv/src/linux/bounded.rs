@@ -146,6 +146,10 @@ impl Output for Bounded<Box<dyn Output>> {
         self.call(|line| line.take_over())
     }
 
+    fn read_back(&mut self) -> Result<Option<bool>> {
+        self.call(|line| line.read_back())
+    }
+
     fn check(&mut self) -> Result<()> {
         self.call(|line| line.check())
     }

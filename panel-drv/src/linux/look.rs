@@ -3,7 +3,7 @@
 use super::gpio::Lines;
 use super::kms::Connector;
 use super::sysfs::{Node, holders};
-use super::{Monotonic, backlight, i2c, pwm};
+use super::{Monotonic, backlight, i2c, pwm, regulator};
 use crate::i2c::{RegisterPin, Registers};
 use crate::trace::Recorder;
 use crate::{Plan, Result, Signal, Wire};
@@ -101,6 +101,7 @@ pub fn identity(plan: &Plan) -> Option<String> {
                 .ok()?
                 .name,
         ),
+        Wire::Regulator(name) => Some(format!("regulator {}", regulator::find(name).ok()?.name)),
         _ => None,
     }
 }
@@ -142,6 +143,7 @@ fn sign_of(wire: &Wire, plan: &Plan, lines: &Lines) -> Result<Option<String>> {
             active_low,
         } => pwm::is_running(chip, *channel, *active_low)?,
         Wire::Backlight(name) => backlight::is_running(name)?,
+        Wire::Regulator(name) => regulator::is_on(name)?,
         _ => false,
     };
     Ok(on.then(|| "is on".into()))

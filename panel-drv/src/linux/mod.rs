@@ -12,6 +12,7 @@
 mod backlight;
 mod bounded;
 mod clock;
+mod curve;
 mod doctor;
 pub mod gate;
 mod gpio;
@@ -25,6 +26,7 @@ mod passing;
 mod process;
 mod pwm;
 mod realtime;
+mod regulator;
 mod rescue;
 mod spi;
 mod survey;
@@ -43,7 +45,7 @@ pub use rescue::switch_off;
 pub use survey::{Survey, devices_of, survey};
 
 use crate::board::VideoOwner;
-use crate::hal::{Dimmer, Hardware};
+use crate::hal::{Dimmer, Hardware, Output};
 use crate::{Error, Plan, Result, Signal, Wire};
 use bounded::{Bounded, Worker};
 use nix::errno::Errno;
@@ -77,8 +79,8 @@ pub fn open(plan: &Plan) -> Result<Hardware> {
     Ok(hardware)
 }
 
-/// Claims the GPIO lines of the `wanted` signals. An output on an expander gets a time limit, since its bus can be
-/// stuck.
+/// Claims the GPIO lines and regulators of the `wanted` signals. An output that may be reached over a bus gets a time
+/// limit, since that can be stuck.
 fn open_lines(plan: &Plan, hardware: &mut Hardware, wanted: fn(Signal) -> bool) -> Result<()> {
     gpio::open(plan, hardware, wanted)?;
     let worker = Worker::new();
@@ -88,6 +90,16 @@ fn open_lines(plan: &Plan, hardware: &mut Hardware, wanted: fn(Signal) -> bool) 
         {
             let bounded = Bounded::new(output, worker.clone());
             hardware.outputs.insert(signal, Box::new(bounded));
+        }
+    }
+    for (signal, wire) in plan.wires().filter(|(signal, _)| wanted(*signal)) {
+        if let Wire::Regulator(name) = wire {
+            let blame = |error| plan.blame(format!("signals.{signal}"), error);
+            let output: Box<dyn Output> =
+                Box::new(regulator::Regulator::open(name).map_err(blame)?);
+            hardware
+                .outputs
+                .insert(signal, Box::new(Bounded::new(output, worker.clone())));
         }
     }
     Ok(())

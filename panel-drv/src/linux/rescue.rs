@@ -2,9 +2,10 @@
 
 use super::bounded::{Bounded, Worker};
 use super::kms::{self, Connector};
-use super::{Guard, Monotonic, i2c, open_dimmer, open_lines};
+use super::{Guard, Monotonic, card_holders, i2c, open_dimmer, open_lines};
 use crate::board::VideoOwner;
 use crate::hal::{Dimmer, Hardware, Input, Scan, SpiPort, Thermometer, Video};
+use crate::words::list;
 use crate::{Depth, Error, ErrorKind, Mode, Panel, Plan, Result, Signal};
 use std::sync::Arc;
 use std::time::Duration;
@@ -18,9 +19,16 @@ pub fn switch_off(plan: &Plan) -> Result<()> {
     let mut plan = plan.clone();
     let hardware = open(&mut plan)?;
     let mut panel = Guard::with_watchdog(Panel::new(plan, hardware)?)?;
-    let outcome = panel.off();
+    let mut outcome = panel.off();
     for note in panel.status().notes {
         log::warn!("{note}");
+    }
+    // No service will be there to finish the job, so this waits for a program whose video is in the way.
+    while let Err(error) = &outcome
+        && error.kind() == ErrorKind::Busy
+    {
+        log::warn!("{error}; waiting for {}", list(card_holders(panel.plan())));
+        outcome = panel.off();
     }
     outcome
 }

@@ -3,7 +3,7 @@
 use super::gpio::Lines;
 use super::kms::Connector;
 use super::sysfs::Node;
-use super::{backlight, hwmon, i2c, pwm, spi};
+use super::{backlight, hwmon, i2c, pwm, regulator, spi};
 use crate::board::GpioAbi;
 use crate::{Plan, Signal, Wire};
 use std::path::{Path, PathBuf};
@@ -82,6 +82,7 @@ pub fn devices_of(plan: &Plan) -> Vec<Option<PathBuf>> {
             Wire::Backlight(name) => {
                 Some(folder(Node::find(backlight::devices(), "backlight", name)))
             }
+            Wire::Regulator(name) => Some(folder(regulator::find(name))),
             _ => None,
         })
         .collect();

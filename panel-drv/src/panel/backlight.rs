@@ -129,12 +129,12 @@ impl Backlight {
 
     fn wanted_step(&self, ledger: &Ledger) -> u32 {
         let period = self.wanted_period(ledger);
-        let steps = self
-            .dimmer
-            .as_ref()
-            .map_or(0, |dimmer| dimmer.steps(period));
+        let Some(dimmer) = &self.dimmer else {
+            return 0;
+        };
         let duty = self.governor.ruling(ledger.now()).duty;
-        self.governor.step_for(duty, steps)
+        let percent = |step| dimmer.percent_of(period, step);
+        self.governor.step_for(duty, dimmer.steps(period), percent)
     }
 
     fn write(&mut self, ledger: &Ledger, period: Duration, step: u32) -> Result<(), Fault> {
@@ -142,7 +142,7 @@ impl Backlight {
             return Ok(());
         };
         let hz = dimmer.sets_period().then(|| 1.0 / period.as_secs_f64());
-        let percent = f64::from(step) * 100.0 / f64::from(dimmer.steps(period).max(1));
+        let percent = dimmer.percent_of(period, step);
         if step > 0 || !ledger.lacks_supply(Signal::Pwm) {
             dimmer
                 .set(period, step)

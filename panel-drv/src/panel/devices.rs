@@ -83,6 +83,7 @@ impl Devices {
     pub fn check_health(&mut self, ledger: &mut Ledger) -> Result<(), Fault> {
         self.health_due = Some(ledger.now() + HEALTH_PERIOD);
         self.check(ledger)?;
+        self.pins.watch_registers(ledger)?;
         self.pins.dead_inputs.clear();
         // The kernel's own changes, as from a brightness key, come with no write to wake us.
         self.backlight.read_back(ledger);

@@ -1,6 +1,7 @@
 //! The enables, the option pins and the panel's own outputs, on GPIOs or in registers.
 
 use super::ledger::Ledger;
+use crate::board::Moment;
 use crate::hal::{Input, Output};
 use crate::i2c::Registers;
 use crate::sequencer::Stage;
@@ -68,6 +69,35 @@ impl Pins {
             .stepped(index, met != Ok(false), ledger.now());
         met.map_err(|error| Fault::new(Cause::I2c, error))?;
         timed_out.map_or(Ok(()), Err)
+    }
+
+    /// Fails if a register that the board file watches has lost its value under the light.
+    pub fn watch_registers(&self, ledger: &Ledger) -> Result<(), Fault> {
+        let Some(registers) = self
+            .registers
+            .as_ref()
+            .filter(|_| ledger.sequencer.is_on(Stage::Light))
+        else {
+            return Ok(());
+        };
+        for step in ledger
+            .plan
+            .steps
+            .iter()
+            .filter(|step| step.when == Moment::WhileLit)
+        {
+            let found = registers
+                .read(&step.field)
+                .map_err(|error| Fault::new(Cause::I2c, error))?;
+            if found != step.value {
+                let message = format!(
+                    "{} is {found:#X}, and must stay {:#X} while lit",
+                    step.field.name, step.value
+                );
+                return Err(Fault::new(Cause::I2c, message));
+            }
+        }
+        Ok(())
     }
 
     /// Tells the sequencer of each input's level, and says whether one has changed.

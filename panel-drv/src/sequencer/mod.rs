@@ -383,11 +383,16 @@ impl Sequencer {
                 // Video that starts ahead of VLCD has the new mode, and the option pins have yet to be set.
                 self.stale &= self.is_on(Stage::Vlcd) || !self.starts_video_early();
                 self.quality = Quality::Unmeasured;
-                self.replay_after_video();
+                self.replay(Moment::AfterVideo);
             }
             // A part on VBL has forgotten what it was told.
-            (Stage::Vbl, true) if !self.rules.vbl_is_lamp => self.replay_after_video(),
-            (Stage::Transmitter, true) => self.replay_after_video(),
+            (Stage::Vbl, true) => {
+                self.replay(Moment::AfterVbl);
+                if !self.rules.vbl_is_lamp {
+                    self.replay(Moment::AfterVideo);
+                }
+            }
+            (Stage::Transmitter, true) => self.replay(Moment::AfterVideo),
             (Stage::Video | Stage::Transmitter, false) if was_on => self.video_lost(),
             // BL_ON would not go low, so the light ends only when PWM or VBL does. Count the wait after dark from then.
             (Stage::Pwm | Stage::Vbl, false) if self.stuck.contains(&Stage::Light) => {

@@ -54,8 +54,8 @@ impl Sequencer {
             .collect()
     }
 
-    pub(super) fn replay_after_video(&mut self) {
-        let steps = self.steps_of(Moment::AfterVideo);
+    pub(super) fn replay(&mut self, moment: Moment) {
+        let steps = self.steps_of(moment);
         self.steps_due.extend(steps);
         self.steps_due.sort_unstable();
         self.steps_due.dedup();

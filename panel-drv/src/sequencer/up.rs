@@ -121,6 +121,11 @@ impl Sequencer {
         if !self.wants_light() || pwm_lingers {
             return Vec::new();
         }
+        if let Some(vbl_up) = self.risen(Stage::Vbl)
+            && let Some(index) = self.steps_pending(Moment::AfterVbl)
+        {
+            return vec![run_step(index).at(vbl_up.max(self.step_at))];
+        }
         let lamps = [Stage::Vbl, Stage::Pwm, Stage::Light].into_iter();
         lamps
             .filter(|stage| !self.is_on(*stage))

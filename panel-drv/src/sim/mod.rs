@@ -120,7 +120,7 @@ impl Sim {
                 Wire::Gpio { .. } if signal.is_input() => {
                     hardware.inputs.insert(signal, device(signal));
                 }
-                Wire::Gpio { .. } => {
+                Wire::Gpio { .. } | Wire::Regulator(_) => {
                     hardware.outputs.insert(signal, device(signal));
                 }
                 Wire::Pwm { .. } | Wire::Backlight(_) => hardware.dimmer = Some(device(signal)),

@@ -66,7 +66,11 @@ impl Model {
                 .profile()
                 .signals()
                 .into_iter()
-                .chain(plan.controls(Signal::TxEn).then_some(Signal::TxEn))
+                .chain(
+                    [Signal::TxEn, Signal::Status]
+                        .into_iter()
+                        .filter(|it| plan.controls(*it)),
+                )
                 .map(|signal| {
                     (
                         signal,

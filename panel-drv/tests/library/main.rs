@@ -6,6 +6,7 @@ mod checker;
 mod common;
 mod dimming;
 mod edges;
+mod external_driver;
 mod gate;
 mod layers;
 mod linux_panels;

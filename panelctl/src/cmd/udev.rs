@@ -18,7 +18,7 @@ pub struct Args {
     grant: bool,
 }
 
-/// The attributes through which a plan dims.
+/// The attributes through which a plan dims and switches.
 fn attributes(plan: &Plan) -> Vec<String> {
     let of = |wire: &Wire| match wire {
         Wire::Pwm { channel, .. } => {
@@ -27,6 +27,7 @@ fn attributes(plan: &Plan) -> Vec<String> {
             own.into_iter().chain(["export".into()]).collect()
         }
         Wire::Backlight(_) => vec!["brightness".into(), "bl_power".into()],
+        Wire::Regulator(_) => vec!["state".into()],
         _ => Vec::new(),
     };
     plan.wires().flat_map(|(_, wire)| of(wire)).collect()

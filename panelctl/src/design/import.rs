@@ -195,6 +195,11 @@ impl Known {
             ));
         }
         lines.push(key("de_active", word(self.de_active), LEVELS));
+        if let Some(count) = self.divisions {
+            lines.push(format!(
+                "\n[options]\ndivision = {{ values = {{ {count} = 0 }}, default = \"{count}\" }}"
+            ));
+        }
         lines
     }
 

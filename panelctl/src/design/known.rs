@@ -59,6 +59,8 @@ pub struct Known {
     /// A link that no profile can describe, such as MIPI DSI.
     pub foreign_link: Option<&'static str>,
     pub ports: Option<u32>,
+    /// The regions into which a V-by-One link divides the picture among its lanes.
+    pub divisions: Option<u32>,
     pub bits: Option<u32>,
     pub mapping: Option<Packing>,
     pub clock_edge: Option<ClockEdge>,
@@ -111,6 +113,7 @@ impl From<Mode> for Known {
             link: None,
             foreign_link: None,
             ports: None,
+            divisions: None,
             bits: None,
             mapping: None,
             clock_edge: None,

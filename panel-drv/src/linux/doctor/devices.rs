@@ -5,13 +5,23 @@ use crate::board::Temperature;
 use crate::hal::Thermometer;
 use crate::linux::gpio::Lines;
 use crate::linux::sysfs::{Attribute, Node};
-use crate::linux::{backlight, failure, hwmon, i2c, pwm, spi};
+use crate::linux::{backlight, failure, hwmon, i2c, pwm, regulator, spi};
 use crate::{Depth, Error, Plan, Result, Signal, Wire};
 use nix::unistd::{AccessFlags, eaccess};
 use std::path::Path;
 
 pub(super) fn check(plan: &Plan, service_runs: bool, findings: &mut Findings) {
     gpio(plan, service_runs, findings);
+    for (signal, wire) in plan.wires() {
+        if let Wire::Regulator(name) = wire {
+            let opened = if service_runs {
+                regulator::is_on(name).map(drop)
+            } else {
+                regulator::Regulator::open(name).map(drop)
+            };
+            findings.add(signal.name(), opened.map(|()| format!("regulator {name}")));
+        }
+    }
     match plan.wire(Signal::Pwm) {
         Some(Wire::Pwm { chip, channel, .. }) => {
             findings.add("PWM", pwm_channel(chip, *channel, service_runs));

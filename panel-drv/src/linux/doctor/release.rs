@@ -46,7 +46,7 @@ pub(super) fn check(plan: &Plan, lines: &[(Signal, Result<&Line>)], findings: &m
         }
     }
     for (signal, wire) in plan.wires() {
-        if matches!(wire, Wire::Register { .. }) {
+        if matches!(wire, Wire::Register { .. } | Wire::Regulator(_)) {
             outputs.entry(Release::Latched).or_default().push(signal);
         }
     }

@@ -112,11 +112,7 @@ fn link(known: &mut Known, node: Node<'_>) -> Result<()> {
             let [lanes, regions] = node.needed("vbyone_attr")?;
             known.link = Some(LinkKind::VByOne);
             known.ports = Some(lanes);
-            if regions > 1 {
-                known.notes.push(format!(
-                    "`vbyone_attr` divides the picture among the lanes in {regions} regions; a profile states that only as [options.division], with its pins"
-                ));
-            }
+            known.divisions = Some(regions).filter(|regions| *regions > 1);
         }
         "ttl" | "rgb" => known.link = Some(LinkKind::Parallel),
         "edp" => known.link = Some(LinkKind::Edp),

@@ -8,7 +8,7 @@ const AMLOGIC: &str = r#"lcd { compatible = "amlogic, lcd";
     lvds_10 { interface = "minilvds"; basic_setting = <1920 1080 2200 1125 8 16 9>; lcd_timing = <44 148 1 5 36 0>; };
     vbyone_0 { model_name = "UHD"; interface = "vbyone"; basic_setting = <3840 2160 4400 2250 10 16 9>;
         range_setting = <4240 4800 2200 2760 480000000 624000000>; lcd_timing = <32 480 0 6 65 0>; clk_attr = <2 3 1 0>;
-        vbyone_attr = <8 1 4 4>; phy_attr = <15 1>; backlight_index = <1>;
+        vbyone_attr = <8 2 4 4>; phy_attr = <15 1>; backlight_index = <1>;
         power_on_step = <0 0 1 50 2 0 0 10 0xff 0 0 0>; power_off_step = <2 0 0 30 0 0 0 1200 0xff 0 0 0>; }; };
     backlight { backlight_1 { index = <1>; bl_ctrl_method = <1>; bl_power_attr = <0 1 0 200 300>;
         bl_pwm_port = "PWM_VS"; bl_pwm_attr = <0 2 100 25>; }; };"#;
@@ -41,6 +41,7 @@ fn amlogics_panels_import_one_at_a_time() {
             "\nmodel = \"UHD\"",
             "# active_mm",
             "\nkind = \"v-by-one\"\nports = 8\ndepths = [10]",
+            "\ndivision = { values = { 2 = 0 }",
             "\nclock_mhz = { min = 480, typ = 594, max = 624 }",
             "\nh_front = 48\nh_sync = 32\nh_total = { min = 4240, typ = 4400, max = 4800 }",
             "\nvlcd_to_video = { symbol = \"tree\", min_ms = 50 }",
