@@ -117,8 +117,9 @@ def test_a_limited_range_that_we_cannot_mend_is_named(arm):
 # The driver asks for the core clock when it binds. This is the Pi's last script, since it leaves that slow.
 @on(
     "rpi4",
-    """standin core_mhz 500; for action in unbind bind; do echo gpu >/sys/bus/platform/drivers/vc4-drm/$action; done
-    source /arm.sh; panelctl on; kms_state >$OUT/kms-state; panelctl stop""",
+    """panelctl off; standin core_mhz 500
+    for action in unbind bind; do echo gpu >/sys/bus/platform/drivers/vc4-drm/$action; done
+    source /arm.sh; : >/sys/kernel/tracing/trace; panelctl on; kms_state >$OUT/kms-state; panelctl stop""",
 )
 def test_a_pi_without_hdmi_2_is_said_to_send_8_bits(arm):
     arm.assert_clean()

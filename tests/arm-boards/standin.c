@@ -245,10 +245,11 @@ static void use_exact_timestamps(struct drm_crtc *drm_crtc)
 static enum hrtimer_restart frame(struct hrtimer *unused)
 {
 	bool runs = is_pi ? pi_frame() : evk_frame();
+	struct drm_device *drm = platform_get_drvdata(card);
 	u64 period = IDLE_PERIOD;
 
-	if (runs) {
-		struct drm_device *drm = platform_get_drvdata(card);
+	/* A driver that is unbound may leave its registers saying that video runs. */
+	if (runs && drm) {
 		struct drm_crtc *drm_crtc;
 
 		drm_for_each_crtc(drm_crtc, drm) {
