@@ -168,7 +168,19 @@ impl Parameters<'_> {
         Some(bits)
     }
 
+    /// A format that is not red, green and blue of equal width. [`Pasted`] has only its depth.
+    fn unusual_wiring(&self) -> Option<String> {
+        let by_name = |name: &&str| name.starts_with("bgr") || name.starts_with("rgb565");
+        let name = match self.0.get("bus-format").map(|format| number(format)) {
+            Some(Ok(0x1013)) => "bgr888",
+            Some(Ok(0x1017)) => "rgb565",
+            _ => self.0.keys().copied().find(by_name)?,
+        };
+        Some(format!("the wiring of {name}"))
+    }
+
     fn read(mut self) -> Result<Pasted> {
+        let wiring = self.unusual_wiring();
         if self.is_on("interlaced") {
             return Err(not_progressive("interlaced"));
         }
@@ -191,6 +203,7 @@ impl Parameters<'_> {
                 .into_keys()
                 .filter(|name| !name.is_empty())
                 .map(String::from)
+                .chain(wiring)
                 .collect(),
         })
     }

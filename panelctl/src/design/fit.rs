@@ -32,6 +32,7 @@ impl Findings {
         findings.frequency(sent, profile);
         findings.duties(sent, profile);
         findings.not_judged.extend(sent.commands_warning());
+        findings.not_judged.extend(sent.beyond_a_profile.clone());
         findings.not_understood(sent);
         findings
     }
@@ -146,6 +147,14 @@ impl Findings {
             self.link_faults.push(format!(
                 "the data mapping is `{mapping}`, which {} does not take",
                 profile.model
+            ));
+        }
+        if let (Some(mapping), Some(option)) = (sent.mapping, profile.options.get("mapping"))
+            && option.default != mapping.name()
+        {
+            self.not_judged.push(format!(
+                "the strap that the board must set to `{mapping}`: {} takes `{}` by default",
+                profile.model, option.default
             ));
         }
     }

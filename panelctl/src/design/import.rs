@@ -90,6 +90,7 @@ impl Known {
             .commands_warning()
             .into_iter()
             .chain(self.notes.clone())
+            .chain(self.beyond_a_profile.clone())
             .collect();
         if self.light.is_inverted {
             remarks.push("the backlight's PWM is inverted, so give PWM `active_low = true` in the board file".into());
@@ -169,7 +170,10 @@ impl Known {
         if may_be(LinkKind::Lvds) || may_be(LinkKind::VByOne) {
             lines.push(key(
                 "ports",
-                self.ports
+                self.linux
+                    .as_ref()
+                    .map(|linux| linux.link.ports)
+                    .max(self.ports)
                     .filter(|ports| *ports > 1 || self.link == Some(LinkKind::VByOne))
                     .map(|ports| ports.to_string()),
                 "?, if more than 1",

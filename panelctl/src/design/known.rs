@@ -74,6 +74,8 @@ pub struct Known {
     pub commands: Option<String>,
     /// What the user should know of how the source was read.
     pub notes: Vec<String>,
+    /// What the source states that no profile can hold. `import` remarks on it, and `check` lists it as not judged.
+    pub beyond_a_profile: Vec<String>,
     /// The names in the panel's description that nothing here reads.
     pub not_understood: Vec<String>,
 }
@@ -124,6 +126,7 @@ impl From<Mode> for Known {
             light: Light::default(),
             commands: None,
             notes: Vec::new(),
+            beyond_a_profile: Vec::new(),
             not_understood: Vec::new(),
         }
     }

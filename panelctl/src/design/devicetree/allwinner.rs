@@ -146,12 +146,13 @@ fn link(known: &mut Known, node: Node<'_>) {
                     Packing::Jeida
                 }
             });
-            // 2 sends one picture to two panels.
-            known.ports = Some(if either(node, ["lcd_lvds_ch", "lcd_lvds_if"]) == Some(1) {
-                2
-            } else {
-                1
-            });
+            let channels = either(node, ["lcd_lvds_ch", "lcd_lvds_if"]);
+            known.ports = Some(if channels == Some(1) { 2 } else { 1 });
+            if let Some(other @ 2..) = channels {
+                known.notes.push(format!(
+                    "`lcd_lvds_if = {other}` is read as one port: 2 sends one picture to two panels"
+                ));
+            }
         }
         Some(4 | 6) => known.foreign_link = Some(DSI),
         Some(5) => (known.link, known.bits) = (Some(LinkKind::Edp), dithered_bits),

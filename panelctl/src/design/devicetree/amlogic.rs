@@ -113,6 +113,11 @@ fn link(known: &mut Known, node: Node<'_>) -> Result<()> {
             known.link = Some(LinkKind::VByOne);
             known.ports = Some(lanes);
             known.divisions = Some(regions).filter(|regions| *regions > 1);
+            if let Some(bytes) = node.needed_numbers("vbyone_attr")?.get(2) {
+                known.beyond_a_profile.push(format!(
+                    "`vbyone_attr` sends {bytes} bytes a pixel; 8 bits a colour need 3, and 10 need 4"
+                ));
+            }
         }
         "ttl" | "rgb" => known.link = Some(LinkKind::Parallel),
         "edp" => known.link = Some(LinkKind::Edp),
@@ -188,7 +193,12 @@ fn backlight(known: &mut Known, node: Node<'_>) {
         known.waits.retain(|wait| wait.gap != Gap::VideoToLight);
         return;
     };
-    if let Some([_, _, _, on_ms, off_ms]) = first(light, "bl_power_attr") {
+    if let Some([_, on_level, _, on_ms, off_ms]) = first(light, "bl_power_attr") {
+        if on_level == 0 {
+            known.notes.push(
+                "the backlight's enable is active low, so give BL_ON `active_low = true` in the board file".into(),
+            );
+        }
         known.add_wait(Gap::VideoToLight, on_ms, "bl_power_attr");
         known.add_wait(Gap::DarkToVideoOff, off_ms, "bl_power_attr");
     }
@@ -212,5 +222,10 @@ fn backlight(known: &mut Known, node: Node<'_>) {
     };
     known.light.pwm_hz = Some(f64::from(frequency) * unit_hz);
     known.light.is_inverted = is_positive == 0;
+    if most < 100 {
+        known.notes.push(format!(
+            "this board holds the backlight's duty to {most} %, and a profile has no such limit"
+        ));
+    }
     known.light.duties = (least.max(1)..=most.min(100)).map(f64::from).collect();
 }

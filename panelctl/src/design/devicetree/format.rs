@@ -27,6 +27,8 @@ pub struct Format {
     /// For each colour.
     pub bits: Option<u32>,
     pub mapping: Option<Packing>,
+    /// How a parallel bus differs from red, green and blue of equal width.
+    pub unusual_wiring: Option<&'static str>,
 }
 
 impl Format {
@@ -35,14 +37,24 @@ impl Format {
             kind: Lvds,
             bits,
             mapping: Some(mapping),
+            unusual_wiring: None,
         }
     }
 
-    fn parallel(bits: u32) -> Self {
+    /// `colours` is as in `RGB565` or `bgr24`.
+    fn parallel(colours: &str, bits: u32) -> Self {
+        let unusual_wiring = if !colours.to_lowercase().starts_with("rgb") {
+            Some("the bus has its colours in another order than red, green, blue")
+        } else if colours.ends_with("565") {
+            Some("the bus is RGB565, so red and blue have only five of the six bits")
+        } else {
+            None
+        };
         Self {
             kind: Parallel,
             bits: Some(bits),
             mapping: None,
+            unusual_wiring,
         }
     }
 
@@ -63,7 +75,7 @@ impl Format {
         match wires.strip_prefix("1X")? {
             lvds if lvds.ends_with("_SPWG") => Some(Self::lvds(Vesa, Some(bits))),
             lvds if lvds.ends_with("_JEIDA") => Some(Self::lvds(Jeida, Some(bits))),
-            _ => Some(Self::parallel(bits)),
+            _ => Some(Self::parallel(colours, bits)),
         }
     }
 
@@ -77,8 +89,8 @@ impl Format {
             "vesa" | "spwg" => Some(Self::lvds(Vesa, bits)),
             "jeida" => Some(Self::lvds(Jeida, bits)),
             "lvds666" => Some(Self::lvds(Jeida, Some(6))),
-            "rgb24" | "bgr24" | "rgb888" => Some(Self::parallel(8)),
-            "rgb666" | "bgr666" | "rgb565" => Some(Self::parallel(6)),
+            "rgb24" | "bgr24" | "rgb888" => Some(Self::parallel(order, 8)),
+            "rgb666" | "bgr666" | "rgb565" => Some(Self::parallel(order, 6)),
             _ => None,
         }
     }

@@ -80,6 +80,13 @@ pub fn words(name: &str) -> impl Iterator<Item = &str> {
     })
 }
 
+/// Whether this is the part number of a bridge, whose node may hold the panel's timing.
+pub fn is_bridge(model: &str) -> bool {
+    ["sn65dsi", "tc3587"]
+        .iter()
+        .any(|family| model.starts_with(family))
+}
+
 fn is_graph(node: Node<'_>) -> bool {
     let name = node.name().split('@').next().unwrap_or_default();
     matches!(name, "port" | "ports") || name.starts_with("endpoint")
@@ -271,6 +278,16 @@ pub fn describe(known: &mut Known, path: &Path<'_>) {
             "the output is {link}, so the tree's LVDS mapping is a leftover, and is not used"
         ));
     }
+    if known.link == Some(Lvds)
+        && path.is_linked
+        && path.transmitter_output() == Some(Output::Own(Parallel))
+    {
+        known.beyond_a_profile.push(
+            "the output is parallel and the panel LVDS, so the board needs an encoder that the tree does not show".into(),
+        );
+    }
+    let wiring = formats.iter().find_map(|format| format.unusual_wiring);
+    known.beyond_a_profile.extend(wiring.map(String::from));
     let width = path.nearest(&WIDTHS, |value| bits_of_width(value.number()?));
     let bpc = path.panel.understand("bpc", |value| {
         value.number().filter(|bits| [6, 8, 10].contains(bits))
@@ -313,6 +330,8 @@ fn unlinked_dual<'a>(path: &Path<'a>) -> Option<Node<'a>> {
 
 fn describe_ports(known: &mut Known, path: &Path<'_>, is_stated_dual: bool) {
     let channels = path.nearest(&["ti,lvds-channels"], Value::number);
+    // The driver of a panel that Linux knows needs no mark, so only its transmitter shows the ports.
+    let is_all_there = !path.panel.tree.is_partial && known.linux.is_none();
     if path.is_dual() || is_stated_dual || channels == Some(2) {
         known.link = Some(Lvds);
         known.ports = Some(2);
@@ -321,7 +340,7 @@ fn describe_ports(known: &mut Known, path: &Path<'_>, is_stated_dual: bool) {
             "{} is marked for two ports, but nothing here links it to this panel",
             marked.path()
         ));
-    } else if known.link == Some(Lvds) && (path.is_linked || !path.panel.tree.is_partial) {
+    } else if known.link == Some(Lvds) && (path.is_linked || is_all_there) {
         // The mark of two ports would be in a node that we have seen.
         known.ports = Some(1);
     }

@@ -127,7 +127,8 @@ fn name(known: &mut Known, panel: Node<'_>) {
         && vendor
             .chars()
             .all(|letter| letter.is_ascii_alphanumeric() || letter == '-');
-    if is_prefix && !link::words(model).any(|word| GENERIC.contains(&word)) {
+    let is_generic = link::words(model).any(|word| GENERIC.contains(&word));
+    if is_prefix && !is_generic && !link::is_bridge(model) {
         known.vendor = Some(vendor.into());
         known.model = Some(model.trim().to_uppercase()).filter(|model| !model.is_empty());
     }
@@ -154,7 +155,10 @@ fn fill_from_linux(known: &mut Known) {
     known.mapping = known.mapping.or(linux.link.mapping);
     known.clock_edge = known.clock_edge.or(linux.link.clock_edge);
     known.de_active = known.de_active.or(linux.link.de_active);
-    if linux.link.ports > 1 {
-        known.ports = Some(linux.link.ports);
+    if let Some(sent) = known.ports.filter(|sent| *sent < linux.link.ports) {
+        known.notes.push(format!(
+            "the tree's count of ports is {sent}, where Linux's figures for this panel need {}",
+            linux.link.ports
+        ));
     }
 }

@@ -36,13 +36,17 @@ pub fn describe(mode: Mode, block: &[u8]) -> Known {
                 .to_string()
         })
         .filter(|name| !name.is_empty());
-    known.refresh_hz = tagged(RANGE_LIMITS)
-        .map(|it| Range {
-            min: it[5].into(),
-            typ: (mode.refresh_hz() * 1e3).round() / 1e3,
-            max: it[6].into(),
-        })
-        .filter(|hz| hz.min >= 1.0 && hz.min < hz.typ && hz.typ < hz.max);
+    if let Some(limits) = tagged(RANGE_LIMITS) {
+        let (min, max) = (f64::from(limits[5]), f64::from(limits[6]));
+        let typ = (mode.refresh_hz() * 1e3).round() / 1e3;
+        if 1.0 <= min && min < typ && typ < max {
+            known.refresh_hz = Some(Range { min, typ, max });
+        } else {
+            known.notes.push(format!(
+                "the EDID's range of {min} to {max} Hz does not lie around its own {typ} Hz, so it is not used"
+            ));
+        }
+    }
 
     let in_timing = descriptors().find(|it| it[..2] != [0, 0]).map(|it| {
         [

@@ -78,6 +78,9 @@ pub struct Report {
     waivers: Vec<String>,
     /// What the verdicts take for granted, because the board file is silent.
     assumed: Vec<String>,
+    /// Whether the profile's figures are a kernel's or a tree's, and no datasheet's.
+    #[serde(skip)]
+    has_no_datasheet: bool,
     rules: Vec<Row>,
     pub figures: Vec<Figure>,
     pub notes: Vec<String>,
@@ -93,6 +96,7 @@ impl Report {
     pub fn rests_on(&mut self, plan: &Plan) {
         self.waivers = plan.waivers();
         self.assumed = plan.assumed();
+        self.has_no_datasheet = plan.profile().figures_from.is_some();
     }
 
     /// Gives the verdict. `error` must be set by now.

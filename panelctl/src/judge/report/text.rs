@@ -61,7 +61,7 @@ pub fn csv(report: &Report) -> String {
 
 fn csv_row(report: &Report, row: &Row) -> Vec<String> {
     let figure = |value: Option<f64>| value.map(|value| value.to_string()).unwrap_or_default();
-    let printed = row.waived.unwrap_or(row.limits);
+    let printed = Some(row.waived.unwrap_or(row.limits)).filter(|_| !report.has_no_datasheet);
     vec![
         inert(&report.panel),
         inert(report.lot.as_ref().map_or("", |lot| &lot.mark)),
@@ -78,8 +78,8 @@ fn csv_row(report: &Report, row: &Row) -> Vec<String> {
         row.verdict.name().into(),
         inert(row.reason.as_deref().unwrap_or_default()),
         inert(row.reading.as_deref().unwrap_or_default()),
-        figure(printed.min),
-        figure(printed.max),
+        figure(printed.and_then(|limits| limits.min)),
+        figure(printed.and_then(|limits| limits.max)),
         inert(&report.assumed.join(". ")),
     ]
 }

@@ -70,3 +70,32 @@ fn what_was_not_judged_is_listed() {
     }
     assert!(stated.contains("dark to video off"));
 }
+
+/// A panel that Linux knows, linked to an output of this `compatible`.
+fn named_on(panel: &str, output: &str) -> String {
+    whole(&format!(
+        "panel {{ compatible = \"{panel}\"; port {{ near: endpoint {{ remote-endpoint = <&far>; }}; }}; }};
+        out {{ compatible = \"{output}\"; port {{ far: endpoint {{ remote-endpoint = <&near>; }}; }}; }};"
+    ))
+}
+
+#[test]
+fn a_named_panel_is_held_against_its_output_and_not_against_itself() {
+    let shell = Shell::new("");
+    let one_port = named_on("auo,g133han01", "fsl,imx6q-ldb");
+    imports(&shell, &one_port, &["ports = 2", "#count of ports is 1"]);
+    shell.expect("check auo,g133han01 --dts tree", 1, &["ports is 1"]);
+    shell.write("tree", named_on("auo,g101evn010", "brcm,bcm2835-dpi"));
+    shell.expect("check auo,g101evn010 --dts tree", 0, &["needs an encoder"]);
+}
+
+#[test]
+fn wiring_that_no_profile_holds_is_named() {
+    let shell = Shell::new("");
+    for (format, says) in [("0x1013", "#another order"), ("0x1017", "#RGB565")] {
+        let source = whole(&panel(&format!("bus-format = <{format}>;"), ""));
+        imports(&shell, &source, &[says]);
+    }
+    shell.write("tree", whole(&panel("bus-format = <0x1012>;", "")));
+    shell.expect("check lc320wxe --dts tree", 0, &["must set to `jeida`"]);
+}
