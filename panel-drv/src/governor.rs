@@ -264,6 +264,11 @@ impl Governor {
         }
     }
 
+    /// The lamps are lit, and PWM is not ours. Such light neither pays for deep dimming nor counts as it.
+    pub fn lit_at_unknown_duty(&mut self, at: Time) {
+        self.lit_since.get_or_insert(at);
+    }
+
     fn begin(&mut self, stretch: Option<Stretch>, at: Time) {
         self.owed = self.owed(at);
         self.stretch = stretch;

@@ -185,12 +185,12 @@ impl Checker {
         match rule.to {
             // That is the panel's fault, and powering down is the right end of it.
             Edge::Answers(_) if shortest > most => {
-                self.unsure(rule.name, "the panel never answered in")
+                self.unsure(rule.name, "the panel never answered in");
             }
             Edge::Answers(_) => {}
             // A panel with a deadline for video may not stand without it, on the way up or down.
             _ if from.is_seen || rule.to == Edge::On(Signal::Video) => {
-                self.interval(rule.name, at, longest)
+                self.interval(rule.name, at, longest);
             }
             _ => self.unsure(rule.name, "the trace starts inside the interval in"),
         }

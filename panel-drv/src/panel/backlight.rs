@@ -77,7 +77,11 @@ impl Backlight {
     }
 
     pub fn light_switched(&mut self, on: bool, at: Time) {
-        self.governor.applied(on.then_some(self.pwm.percent), at);
+        if on && self.dimmer.is_none() {
+            self.governor.lit_at_unknown_duty(at);
+        } else {
+            self.governor.applied(on.then_some(self.pwm.percent), at);
+        }
         if !on && let Some(zones) = &self.zones {
             zones.close();
         }

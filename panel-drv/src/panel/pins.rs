@@ -25,12 +25,12 @@ impl Pins {
         let Some(output) = self.outputs.get_mut(&signal) else {
             return Ok(());
         };
-        if on || !ledger.lacks_supply(signal) {
-            if let Err(error) = set_and_read_back(output.as_mut(), on) {
-                // The pin may be either way, so it is written again whichever level comes next.
-                ledger.levels.remove(&signal);
-                return Err(ledger.wire_fault(signal, error));
-            }
+        if (on || !ledger.lacks_supply(signal))
+            && let Err(error) = set_and_read_back(output.as_mut(), on)
+        {
+            // The pin may be either way, so it is written again whichever level comes next.
+            ledger.levels.remove(&signal);
+            return Err(ledger.wire_fault(signal, error));
         }
         ledger.saw(signal, on);
         Ok(())

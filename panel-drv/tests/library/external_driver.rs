@@ -118,3 +118,16 @@ parts.led = { address = 0x2c, supply = "vbl", registers = { level.index = 0, mod
     );
     rig.assert_clean();
 }
+
+#[test]
+fn light_at_a_duty_that_is_not_ours_leaves_the_lamps_debt_as_it_was() {
+    let mut rig = Rig::new(plan("lc320wxe", "PWM = \"external\"", ""));
+    let owed = Some(ms(2_000_000));
+    let mut memory = rig.panel.memory();
+    memory.deep_dimming_owed = owed;
+    rig.panel.recall(memory);
+    rig.panel.on().unwrap();
+    rig.run(ms(1000));
+    rig.panel.off().unwrap();
+    assert_eq!(rig.panel.memory().deep_dimming_owed, owed);
+}

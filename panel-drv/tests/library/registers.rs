@@ -274,7 +274,7 @@ value = 0"#;
         "BL_ON = \"external\"\nPWM = \"open\"",
         &format!("{PARTS}{steps}"),
     );
-    assert_says(Plan::parse(&only_vbl, "b").unwrap_err(), &["only switch"]);
+    assert_says(Plan::parse(&only_vbl, "b").unwrap_err(), &["after-vbl"]);
 }
 
 #[test]
