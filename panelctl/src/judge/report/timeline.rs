@@ -102,7 +102,7 @@ impl Timeline {
                 self.scenes.level(event.at, Signal::Pwm, percent > 0.0);
             }
             Change::Ramps(supply) | Change::Discharged(supply) => {
-                self.scenes.corner(event.at, supply)
+                self.scenes.corner(event.at, supply);
             }
             Change::Packet(_) => {
                 add(Signal::Sclk, 1.0);
