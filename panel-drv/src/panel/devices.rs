@@ -73,6 +73,18 @@ impl Devices {
         next
     }
 
+    /// The panel's own outputs complain when it loses power, and so sooner than the next check of ours would.
+    pub fn raise_with_its_cause(&mut self, ledger: &mut Ledger, fault: Fault) {
+        let may_lack_power = matches!(
+            fault.cause,
+            Cause::BacklightStatus | Cause::HtpdnLost | Cause::LockLost
+        );
+        if may_lack_power && let Err(cause) = self.pins.check(ledger) {
+            ledger.raise(cause);
+        }
+        ledger.raise(fault);
+    }
+
     /// Whether every device still answers.
     pub fn check(&mut self, ledger: &mut Ledger) -> Result<(), Fault> {
         self.pins.check(ledger)?;

@@ -66,7 +66,10 @@ impl Faults {
             Some(known) => known.count += 1,
             None => self.broken_rules.push(BrokenRule { rule, count: 1 }),
         }
-        self.last = Some(fault);
+        // What follows from a fault does not take its place.
+        if self.current.is_none() {
+            self.last = Some(fault);
+        }
         self.last_at = Some(now);
     }
 }

@@ -164,7 +164,7 @@ impl Panel {
             let now = ledger.now();
             match ledger.sequencer.next(now) {
                 Next::Do(action) => switching::perform(devices, ledger, action),
-                Next::Fail(fault) => ledger.raise(fault),
+                Next::Fail(fault) => devices.raise_with_its_cause(ledger, fault),
                 Next::Wait(step) => match devices.backlight.follow_governor(ledger) {
                     Err(fault) => ledger.raise(fault),
                     Ok(new_duty) => {

@@ -4,7 +4,7 @@ use super::ledger::Ledger;
 use super::status::State;
 use crate::gate::Stand;
 use crate::sequencer::{Holder, Sequencer, Stage};
-use crate::{Cause, Error, Fault, Result, Target};
+use crate::{Cause, Error, Fault, Result, Signal, Target};
 use std::time::Duration;
 
 /// How long a request waits on another program before its caller is told so. The request itself stands.
@@ -58,9 +58,13 @@ pub(super) fn outcome(ledger: &Ledger) -> Option<Result<()>> {
     let sequencer = &ledger.sequencer;
     let waits_for_program = sequencer.awaits_program() && ledger.video_may_end();
     if let Some(fault) = &ledger.faults.current {
-        if sequencer.is_blocked() {
-            let stand =
-                "the panel is dark, and keeps its other supplies until this one will switch off";
+        if let Some(stage) = sequencer.blocked_at() {
+            let mut signals = ledger.plan.wires().map(|(signal, _)| signal);
+            let stuck = signals.find(|signal| ledger.plan.rules.stage(*signal) == stage);
+            let stand = format!(
+                "the panel keeps its other supplies until {} will switch off",
+                stuck.map_or("one of them", Signal::name)
+            );
             return Some(Err(Error::from(fault.clone()).about(stand)));
         } else if waits_for_program {
             return Some(Err(fault.clone().into()));

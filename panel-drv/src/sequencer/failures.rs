@@ -26,9 +26,9 @@ impl Sequencer {
         }
     }
 
-    /// Whether the power-down stands still, at a stage that will not switch off.
-    pub fn is_blocked(&self) -> bool {
-        self.blocked.is_some()
+    /// The stage that will not switch off, where the power-down stands still at one.
+    pub fn blocked_at(&self) -> Option<Stage> {
+        self.blocked.map(|(stage, _)| stage)
     }
 
     /// The lines are about to be let go, so the rest goes off in order even past a stage that will not.

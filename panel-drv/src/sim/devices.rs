@@ -60,7 +60,9 @@ impl Output for Device {
     }
 
     fn read_back(&mut self) -> Result<Option<bool>> {
-        Ok(Some(self.sim.is_high(self.signal)))
+        let model = self.reach();
+        let reads_back = model.plan.file.gpio.read_back;
+        Ok(reads_back.then(|| model.is_high(self.signal)))
     }
 
     fn take_over(&mut self) -> Result<bool> {

@@ -62,6 +62,18 @@ fn a_reset_under_a_lit_panel_is_noticed_and_the_off_time_counts_from_it() {
 }
 
 #[test]
+fn a_reset_is_named_though_the_panel_complains_first() {
+    for model in ["lc420euf", "lc650eqd"] {
+        let mut rig = Rig::of(model);
+        rig.panel.on().unwrap();
+        rig.sim.fail(Failure::OutputsReset, true);
+        rig.run(ms(510));
+        let fault = rig.panel.status().last_fault.unwrap();
+        assert_says(fault.message, &["VLCD went off", "reset"]);
+    }
+}
+
+#[test]
 fn the_other_rails_wait_for_one_that_will_not_switch_off() {
     let text = include_str!("../../examples/panels/four-rails.toml");
     let mut rig = Rig::new(Plan::fully_wired(Profile::parse(text, "own.toml").unwrap()).unwrap());

@@ -315,6 +315,20 @@ fn off_and_stop_fail_while_an_output_is_stuck() {
 }
 
 #[test]
+fn stop_answers_while_a_rail_holds_up_the_power_down() {
+    let shell = Shell::serving(concat!(
+        env!("CARGO_MANIFEST_DIR"),
+        "/../panel-drv/examples/panels/four-rails.toml"
+    ));
+    shell.expect("on", 0, &[]);
+    shell.expect("inject writes-lost", 0, &[]);
+    shell.expect("stop", 3, &["service stays", "until VGH will"]);
+    assert_eq!(shell.json("status", 0)["running"], true);
+    shell.expect("inject writes-lost --clear", 0, &[]);
+    shell.until(|status| status["running"] == false);
+}
+
+#[test]
 fn sleep_fails_while_an_output_is_stuck_but_not_for_an_old_fault() {
     let shell = Shell::serving("lc420euf");
     shell.expect("on", 0, &[]);
