@@ -3,7 +3,7 @@
 use crate::args::Global;
 use crate::design::backup;
 use crate::design::boardfile::lasting_name;
-use crate::design::overlay::{Board, Overlay};
+use crate::design::overlay::{Board, Overlay, Pixels};
 use crate::inputs::refuse_input;
 use crate::output;
 use panel_drv::{Error, Profile, Result};
@@ -18,6 +18,9 @@ pub struct Args {
     /// virtual, rpi4, rpi5, rpi4-dpi, cm4-sn65dsi84, imx8mp-evk, or the path of a board's description
     #[arg(long)]
     board: Option<String>,
+    /// The pixels that the first of two LVDS ports carries [default: odd, which has the leftmost]
+    #[arg(long, value_name = "PIXELS")]
+    first_port: Option<Pixels>,
     /// Print the matching board file instead
     #[arg(long, conflicts_with_all = ["wiring", "out"])]
     board_file: bool,
@@ -27,7 +30,7 @@ pub struct Args {
     /// Print the wiring diagram instead, as SVG
     #[arg(long, conflicts_with_all = ["board_file", "wiring", "out"])]
     diagram: bool,
-    /// Write all four to this folder, keeping a backup of any file that differs
+    /// Write all four to this folder, with a copy of a profile of your own, keeping a backup of any file that differs
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
 }
@@ -76,9 +79,20 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
     };
     let profile = Profile::find(&args.panel)?;
     let panel = lasting_name(&args.panel);
-    let board = Board::find(board)?;
-    let files = Overlay::new(&profile, &panel, &board)?.files();
+    let mut board = Board::find(board)?;
+    if let Some(pixels) = args.first_port {
+        board.set_first_port(pixels, &profile)?;
+    }
+    let overlay = Overlay::new(&profile, &panel, &board)?;
+    let files = overlay.files();
     if let Some(folder) = &args.out {
+        if Profile::built_in_model(&args.panel).is_some() {
+            return write_all(global, args, folder, &files);
+        }
+        // The folder goes to the board, which does not have this machine's files.
+        let copy = overlay.profile_copy();
+        let mut files = Overlay::new(&profile, &copy, &board)?.files().to_vec();
+        files.push((copy, Profile::source(&args.panel)?));
         return write_all(global, args, folder, &files);
     }
     let [(_, source), (_, board_file), (_, wiring), (_, diagram)] = &files;

@@ -112,14 +112,15 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
     };
     let recipe = Recipe::new(&root, &folder, &record, &request)?;
     let changes = Changes::to_install(&root, &record, &recipe)?;
-    let next = vec![
+    let mut next = recipe.conflicts.clone();
+    next.extend([
         format!(
             "Shut down, and wire the panel by {WIRING_FOLDER}/{}.md and the diagram beside it.",
             overlay.name()
         ),
         "Boot with no desktop, and run `sudo panelctl doctor`, then `sudo panelctl bringup`."
             .into(),
-    ];
+    ]);
     let title = format!("{} on {}", profile.model, board.description);
     carry_out(
         global,
@@ -128,7 +129,7 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
         Job {
             title,
             changes,
-            notes: recipe.notes,
+            notes: [recipe.conflicts, recipe.notes].concat(),
             next,
         },
     )

@@ -1,5 +1,6 @@
 //! Writes a commented board file, for `init` and `overlay`.
 
+use crate::design::escape::one_line;
 use crate::design::pinout::Destination;
 use crate::output::joined;
 use panel_drv::profile::Gap;
@@ -8,6 +9,16 @@ use panel_drv::{Profile, Signal};
 /// A string as TOML.
 pub fn quoted(text: &str) -> String {
     toml::Value::from(text).to_string()
+}
+
+/// A key as TOML.
+fn key(name: &str) -> String {
+    let is_bare = |letter: char| letter.is_ascii_alphanumeric() || "-_".contains(letter);
+    if !name.is_empty() && name.chars().all(is_bare) {
+        name.into()
+    } else {
+        quoted(name)
+    }
 }
 
 /// What a board file that may lie anywhere should call this panel.
@@ -102,7 +113,7 @@ fn latency_lines(profile: &Profile, transmitter: Transmitter) -> Vec<String> {
         Some(Deadline { ms, latency_ms }) => lines.extend([
             format!(
                 "# MEASURE THIS FIRST. {} needs video within {ms} ms of VLCD, which our cautious {cautious_ms} ms",
-                profile.model
+                one_line(&profile.model)
             ),
             "# makes impossible. The value below is what your transmitter must achieve, and no estimate of it.".into(),
             format!("latency_ms = {latency_ms} # ours"),
@@ -138,7 +149,7 @@ impl Draft {
         let mut lines: Vec<String> = self
             .heading
             .iter()
-            .map(|line| format!("# {line}"))
+            .map(|line| format!("# {}", one_line(line)))
             .collect();
         lines.extend([
             "version = 1".into(),
@@ -156,9 +167,10 @@ impl Draft {
             let chosen = self.options.iter().find(|(chosen, _)| chosen == name);
             let value = chosen.map_or(&option.default, |(_, value)| value);
             lines.push(format!(
-                "{name} = {} # {}",
+                "{} = {} # {}",
+                key(name),
                 quoted(value),
-                joined(option.values.keys(), ", ")
+                one_line(&joined(option.values.keys(), ", "))
             ));
         }
         if let Some(chip) = &self.gpio_chip {
@@ -168,7 +180,7 @@ impl Draft {
             "\n# A signal that is not on a line is \"high\", \"low\", \"open\" or \"external\".\n[signals]".into(),
         );
         for (signal, value) in &self.signals {
-            let destination = Destination::of(profile, *signal);
+            let destination = one_line(&Destination::of(profile, *signal).to_string());
             let place = match signal {
                 Signal::Vlcd | Signal::Vbl => format!("the load switch of {destination}"),
                 Signal::TxEn => {

@@ -5,6 +5,7 @@ pub mod backup;
 pub mod boardfile;
 pub mod devicetree;
 pub mod edid;
+pub mod escape;
 pub mod fit;
 pub mod import;
 pub mod known;

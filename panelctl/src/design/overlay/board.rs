@@ -91,6 +91,25 @@ pub(super) enum Link {
     Virtual,
 }
 
+/// Every other pixel of a line. The leftmost is number 1, and so odd.
+#[derive(Deserialize, Clone, Copy, PartialEq, Default, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum Pixels {
+    #[default]
+    Odd,
+    Even,
+}
+
+impl Pixels {
+    /// What the first port carries, and what the second does.
+    pub(super) fn names(self) -> [&'static str; 2] {
+        match self {
+            Self::Odd => ["odd", "even"],
+            Self::Even => ["even", "odd"],
+        }
+    }
+}
+
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Video {
@@ -101,6 +120,16 @@ pub(super) struct Video {
     pub(super) max_size: Option<[u32; 2]>,
     pub(super) min_clock_mhz: Option<f64>,
     pub(super) max_clock_mhz: Option<f64>,
+    /// The fastest pixel clock over two LVDS ports, where that is another.
+    pub(super) dual_max_clock_mhz: Option<f64>,
+    /// The most bits a colour that its wires carry.
+    pub(super) max_bits: Option<u8>,
+    /// The pixels that the first of two LVDS ports carries.
+    #[serde(default)]
+    pub(super) first_port: Pixels,
+    /// Its driver sends the odd pixels on the first port, and cannot swap them.
+    #[serde(default)]
+    pub(super) fixed_order: bool,
     /// The only pixel clock that it can make.
     pub(super) clock_mhz: Option<f64>,
     /// What each horizontal figure must be a multiple of.
@@ -116,6 +145,8 @@ pub(super) struct Video {
 pub(super) struct Transmitter {
     pub(super) label: String,
     pub(super) port: Option<u32>,
+    /// The other port of a dual link. It is the next one if none is given.
+    pub(super) second_port: Option<u32>,
 }
 
 impl Board {
@@ -170,6 +201,40 @@ impl Board {
         self.config_txt.is_some()
     }
 
+    /// The filters of config.txt that can match this board. The first always does.
+    pub fn config_filters(&self) -> &'static [&'static str] {
+        match self.compatible.as_str() {
+            "brcm,bcm2712" => &["pi5", "pi500", "cm5"],
+            "brcm,bcm2837" => &["pi3", "pi3+", "cm3", "cm3+", "pi02"],
+            _ => &["pi4", "pi400", "cm4", "cm4s"],
+        }
+    }
+
+    pub fn line_of(&self, signal: Signal) -> Option<&str> {
+        self.pins.get(&signal).map(|pin| pin.line.as_str())
+    }
+
+    /// Chooses the pixels that the first of two LVDS ports carries.
+    pub fn set_first_port(&mut self, pixels: Pixels, profile: &Profile) -> Result<()> {
+        if profile.link.kind != LinkKind::Lvds || profile.link.ports != 2 {
+            return Err(Error::invalid(format!(
+                "--first-port is for two LVDS ports, and {} takes {}",
+                profile.model,
+                profile.link.name()
+            )));
+        }
+        if self.video.iter().all(|video| video.link != Link::Lvds) {
+            return Err(Error::invalid(format!(
+                "--first-port is for a board's own LVDS, and {} has none; set the order on the converter",
+                self.description
+            )));
+        }
+        for video in &mut self.video {
+            video.first_port = pixels;
+        }
+        Ok(())
+    }
+
     pub fn find(name: &str) -> Result<Self> {
         let plain = |name: &str| {
             name.to_lowercase()
@@ -210,6 +275,18 @@ impl Board {
     }
 }
 
+/// The most bits a colour, up to `most`, that the panel can be set to take.
+pub(super) fn bits_within(profile: &Profile, most: u8) -> Option<u8> {
+    let takes = |bits: &u8| match profile.options.get("depth") {
+        Some(option) => option.values.contains_key(&bits.to_string()),
+        None => profile.link.usable_bits().first() == Some(bits),
+    };
+    [10, 8, 6]
+        .into_iter()
+        .filter(|bits| *bits <= most)
+        .find(takes)
+}
+
 /// What a board's own LVDS sends. Linux 6.12 describes 6 and 8 bits, and no 10.
 #[derive(Clone, Copy)]
 pub(super) struct DataMapping {
@@ -218,15 +295,12 @@ pub(super) struct DataMapping {
 }
 
 impl DataMapping {
-    pub fn for_panel(profile: &Profile) -> Result<Self, String> {
-        let has = |bits: &u8| match profile.options.get("depth") {
-            Some(option) => option.values.contains_key(&bits.to_string()),
-            None => profile.link.usable_bits().first() == Some(bits),
-        };
-        let bits = [8, 6]
-            .into_iter()
-            .find(has)
-            .ok_or("Linux 6.12 describes no 10-bit LVDS")?;
+    pub fn for_panel(profile: &Profile, video: &Video) -> Result<Self, String> {
+        let most = video.max_bits.unwrap_or(8).min(8);
+        let bits = bits_within(profile, most).ok_or_else(|| match most {
+            8 => "Linux 6.12 describes no 10-bit LVDS".into(),
+            _ => format!("its LVDS carries {most} bits a colour, and the panel takes more"),
+        })?;
         let packing = match profile.options.get("mapping") {
             None if bits == 6 => Packing::Jeida,
             None => profile.link.mapping.unwrap_or(Packing::Vesa),
@@ -251,8 +325,11 @@ impl DataMapping {
 
 impl Video {
     /// The mode in which this output can drive the panel, or what stands in the way.
-    pub(super) fn mode_for(&self, profile: &Profile) -> Result<Mode, String> {
+    pub(super) fn mode_for(&self, profile: &Profile, is_simulated: bool) -> Result<Mode, String> {
         self.takes_link(profile)?;
+        if self.link == Link::Lvds && !is_simulated {
+            self.takes_ports(profile.link.ports)?;
+        }
         let [width, height] = profile.size.pixels;
         if let Some([most_width, most_height]) = self
             .max_size
@@ -282,9 +359,10 @@ impl Video {
             None => error.to_string(),
         })?;
         let mhz = f64::from(mode.clock_khz) / 1e3;
+        let dual_max = self.dual_max_clock_mhz.filter(|_| profile.link.ports == 2);
         let nearest = mhz
             .max(self.min_clock_mhz.unwrap_or(0.0))
-            .min(self.max_clock_mhz.unwrap_or(f64::MAX));
+            .min(dual_max.or(self.max_clock_mhz).unwrap_or(f64::MAX));
         if nearest == mhz {
             return Ok(mode);
         }
@@ -296,12 +374,27 @@ impl Video {
         at(Some(nearest)).map_err(|_| obstacle)
     }
 
+    fn takes_ports(&self, ports: u32) -> Result<(), String> {
+        let has_one_port = self
+            .transmitter
+            .as_ref()
+            .is_some_and(|it| it.port.is_none());
+        Err(match ports {
+            3.. => format!("a device tree can link two LVDS ports, and the panel takes {ports}"),
+            2 if has_one_port => "two LVDS ports need the transmitter's `port`".into(),
+            2 if self.fixed_order && self.first_port == Pixels::Even => {
+                "its driver sends the odd pixels on the first port, so swap the two ports in the cable".into()
+            }
+            _ => return Ok(()),
+        })
+    }
+
     fn takes_link(&self, profile: &Profile) -> Result<(), String> {
         let (link, most_ports) = (&profile.link, self.max_ports.unwrap_or(1));
         match (self.link, link.kind) {
             (Link::Hdmi | Link::Virtual, _) | (Link::Parallel, LinkKind::Parallel) => Ok(()),
             (Link::Lvds, LinkKind::Lvds) if link.ports <= most_ports => {
-                DataMapping::for_panel(profile).map(drop)
+                DataMapping::for_panel(profile, self).map(drop)
             }
             (_, LinkKind::Unknown) => {
                 Err("the profile does not say which link the panel has; set link.kind".into())

@@ -98,6 +98,12 @@ impl Overlay<'_> {
                 boot.modules.join("` and `")
             ));
         }
+        if self.panel == self.profile_copy() {
+            steps.push(format!(
+                "Copy {} to /etc/panelctl/, since the board file names it.",
+                self.panel
+            ));
+        }
         steps.push(format!(
             "Copy {name}.toml to /etc/panelctl/panel.toml, reboot, and run `panelctl doctor`."
         ));

@@ -9,6 +9,7 @@ use panel_drv::{Profile, Rail, Signal};
 // The resistors' values are ours.
 pub const PULL: &str = "10 kΩ";
 pub const SERIES: &str = "1 kΩ";
+const HEADER_VOLTS: f64 = 3.3;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Pull {
@@ -26,6 +27,8 @@ pub enum Part {
     SeriesResistor,
     /// For an output of the panel whose high level has no stated maximum.
     Clamp,
+    /// For a pin whose high level is not the header's.
+    LevelShifter,
 }
 
 pub struct Connection<'a> {
@@ -36,10 +39,35 @@ pub struct Connection<'a> {
     pub destination: Destination<'a>,
 }
 
+/// Whether the header's high level is within every limit that the profile gives a pin.
+fn takes_header_level(profile: &Profile, signal: Signal) -> bool {
+    if profile
+        .pins
+        .get(&signal)
+        .is_some_and(|pin| pin.kind == PinKind::Supply)
+    {
+        return true;
+    }
+    let [_, high, absolute] = ranges(profile, signal).map(|(_, limits)| limits.unwrap_or_default());
+    // A high level that has only a typical figure is taken to allow a tenth either way.
+    let (least, most) = match (high.min, high.typ, high.max) {
+        (None, Some(typ), None) => (Some(typ * 0.9), Some(typ * 1.1)),
+        (min, _, max) => (min, max),
+    };
+    let is_too_high = [most, absolute.max]
+        .into_iter()
+        .flatten()
+        .any(|volts| volts < HEADER_VOLTS);
+    // An output of the panel that goes above the header's level gets a clamp.
+    let is_too_low = !signal.is_input() && least.is_some_and(|volts| volts > HEADER_VOLTS);
+    !is_too_high && !is_too_low
+}
+
 fn part(profile: &Profile, signal: Signal) -> Option<Part> {
     match signal {
         Signal::Vlcd => Some(Part::LoadSwitch(Rail::Vlcd)),
         Signal::Vbl => Some(Part::LoadSwitch(Rail::Vbl)),
+        _ if !takes_header_level(profile, signal) => Some(Part::LevelShifter),
         Signal::Agp => Some(Part::SeriesResistor),
         // Levels with no high one are those of an open drain.
         Signal::Status | Signal::StatusB
@@ -124,7 +152,8 @@ fn supply_figures(profile: &Profile, rail: Rail) -> Vec<String> {
     parts
 }
 
-fn pin_figures(profile: &Profile, signal: Signal) -> Vec<String> {
+/// Local dimming can be turned on at any time, so PWM is wired for its stricter figures.
+fn ranges(profile: &Profile, signal: Signal) -> [(&'static str, Option<Limits>); 3] {
     let levels = profile.levels_of(signal);
     let mut high = levels.and_then(|levels| levels.high_volts);
     if high.is_none() && matches!(signal, Signal::Pwm | Signal::BlOn) {
@@ -133,12 +162,11 @@ fn pin_figures(profile: &Profile, signal: Signal) -> Vec<String> {
             .control_max_volts
             .map(|max| Limits::new(None, Some(max)));
     }
-    // Local dimming can be turned on at any time, so PWM is wired for its stricter figures.
     let dimming = match signal {
         Signal::Pwm => profile.backlight.with_local_dimming.as_ref(),
         _ => None,
     };
-    let ranges = [
+    [
         ("low", levels.and_then(|levels| levels.low_volts)),
         (
             "high",
@@ -148,8 +176,16 @@ fn pin_figures(profile: &Profile, signal: Signal) -> Vec<String> {
             "absolute limits",
             levels.and_then(|levels| levels.absolute_volts),
         ),
-    ];
-    let mut parts: Vec<String> = ranges
+    ]
+}
+
+fn pin_figures(profile: &Profile, signal: Signal) -> Vec<String> {
+    let dimming = profile
+        .backlight
+        .with_local_dimming
+        .as_ref()
+        .filter(|_| signal == Signal::Pwm);
+    let mut parts: Vec<String> = ranges(profile, signal)
         .into_iter()
         .filter_map(|(name, limits)| Some(format!("{name} {}", volts(limits?))))
         .collect();

@@ -2,6 +2,7 @@
 
 use super::Overlay;
 use super::connections::{Connection, PULL, Part, Pull, SERIES};
+use crate::design::escape::one_line;
 use crate::design::pinout::{Destination, connector_name, numbers, pin_list, pins_named};
 use html_escape::encode_text;
 use panel_drv::Profile;
@@ -16,6 +17,8 @@ const PULL_X: u32 = 330;
 const PART_X: u32 = 530;
 const ROW: u32 = 54;
 const LINE: u32 = 18;
+/// From the foot of one box to the first row of the next.
+const LINK_DROP: u32 = 64;
 /// The letters that fit a line of a box, and a line of the page.
 const BOX_LETTERS: usize = 48;
 const PAGE_LETTERS: usize = 145;
@@ -37,6 +40,10 @@ enum Row<'a> {
     },
     Video {
         from: &'static str,
+        label: String,
+    },
+    /// The converter's output, which runs down from its box to the panel's.
+    Link {
         label: String,
     },
 }
@@ -69,7 +76,7 @@ impl Canvas {
     fn text(&mut self, x: u32, y: u32, class: &str, text: &str) {
         self.0.push(format!(
             r#"<text x="{x}" y="{y}" class="{class}">{}</text>"#,
-            encode_text(text)
+            encode_text(&one_line(text))
         ));
     }
 
@@ -120,11 +127,14 @@ impl Canvas {
                 self.rect(PART_X + 29, y - 5, [32, 10], "");
                 self.text(PART_X + 45, y - 10, "small middle", SERIES);
             }
-            Part::Clamp => {
-                self.rect(PART_X, y - 12, [90, 24], "");
-                self.text(PART_X + 45, y + 4, "small middle", "3.3 V clamp");
-            }
+            Part::Clamp => self.block(y, "3.3 V clamp"),
+            Part::LevelShifter => self.block(y, "level shifter"),
         }
+    }
+
+    fn block(&mut self, y: u32, name: &str) {
+        self.rect(PART_X, y - 12, [90, 24], "");
+        self.text(PART_X + 45, y + 4, "small middle", name);
     }
 
     fn load_switch(&mut self, y: u32, volts: Option<f64>) {
@@ -133,8 +143,7 @@ impl Canvas {
             "power",
             format!("M{PART_X} {y}H{PANEL_X}M{} {y}v24h16", PART_X + 45),
         );
-        self.rect(PART_X, y - 12, [90, 24], "");
-        self.text(PART_X + 45, y + 4, "small middle", "load switch");
+        self.block(y, "load switch");
         self.text(PART_X - 4, y - 6, "small end", "enable");
         self.text(
             PART_X + 66,
@@ -153,6 +162,11 @@ impl Canvas {
             ),
             Row::Ground { label } => ("ground", "ground".into(), label),
             Row::Video { from, label } => ("video", (*from).into(), label),
+            Row::Link { label } => {
+                self.path("video", format!("M{PANEL_X} {}h-40V{y}h40", y - LINK_DROP));
+                self.paragraph(PANEL_X + 10, y + 4, "", label, BOX_LETTERS);
+                return;
+            }
         };
         self.path(class, format!("M{HEADER_X} {y}H{PANEL_X}"));
         self.text(HEADER_X - 8, y + 4, "end", &from);
@@ -178,7 +192,7 @@ impl Canvas {
             inside.row(y + 6, row, profile);
             y += match row {
                 Row::Signal { label, .. } => ROW.max(LINE * wrap(label, BOX_LETTERS).len() as u32),
-                Row::Ground { label } | Row::Video { label, .. } => {
+                Row::Ground { label } | Row::Video { label, .. } | Row::Link { label } => {
                     10 + LINE * wrap(label, BOX_LETTERS).len() as u32
                 }
             };
@@ -249,19 +263,24 @@ impl Overlay<'_> {
             }
         }
         let link = self.profile.link.name();
-        let video_name = if self.has_converter() {
+        let mut pairs = Vec::new();
+        if self.has_converter() {
+            video.push(Row::Ground {
+                label: "its ground".into(),
+            });
             video.push(Row::Video {
                 from: "HDMI",
-                label: format!("its input; it sends {link} to the panel"),
+                label: "its input".into(),
             });
-            "Converter"
+            pairs.push(Row::Link {
+                label: format!("{link}, from the converter"),
+            });
         } else {
-            video.push(Row::Video {
+            pairs.push(Row::Video {
                 from: "video output",
                 label: link,
             });
-            "The panel's video pairs"
-        };
+        }
         if !driver.is_empty() {
             driver.push(Row::Ground {
                 label: "its ground".into(),
@@ -270,7 +289,8 @@ impl Overlay<'_> {
         let named = [
             ("Pins that the profile does not name", unnamed),
             ("External backlight driver", driver),
-            (video_name, video),
+            ("Converter", video),
+            ("The panel's video pairs", pairs),
         ];
         let wired = named.into_iter().filter(|(_, rows)| !rows.is_empty());
         wired
@@ -316,7 +336,7 @@ impl Overlay<'_> {
         format!(
             "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{WIDTH}\" height=\"{y}\" viewBox=\"0 0 {WIDTH} {y}\">\n\
              <title>{}</title>\n<style>{STYLE}</style>\n<rect width=\"{WIDTH}\" height=\"{y}\" class=\"page\"/>\n{}\n</svg>\n",
-            encode_text(&title),
+            encode_text(&one_line(&title)),
             page.0.join("\n").replace(" class=\"\"", "")
         )
     }

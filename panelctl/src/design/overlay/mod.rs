@@ -7,12 +7,12 @@ mod diagram;
 mod source;
 mod wiring;
 
-pub use board::Board;
+pub use board::{Board, Pixels};
 pub use boot::Hdmi;
 pub use source::timing_node;
 
 use crate::design::boardfile::{Draft, Transmitter, quoted};
-use board::{Controller, DataMapping, Link, Pin, Video};
+use board::{Controller, DataMapping, Link, Pin, Video, bits_within};
 use panel_drv::{Depth, Error, Mode, Profile, Result, Signal};
 use std::collections::BTreeMap;
 
@@ -33,7 +33,7 @@ impl<'a> Overlay<'a> {
         let mut video = None;
         let mut obstacles = Vec::new();
         for output in &board.video {
-            match output.mode_for(profile) {
+            match output.mode_for(profile, board.simulated) {
                 Ok(mode) => {
                     video = Some((output, mode));
                     break;
@@ -67,10 +67,18 @@ impl<'a> Overlay<'a> {
 
     /// The model in lower case, fit for a file's name and a compatible string.
     pub fn name(&self) -> String {
-        self.profile
-            .model
-            .to_lowercase()
-            .replace(|letter: char| !letter.is_ascii_alphanumeric(), "-")
+        let name = self.profile.model.to_lowercase();
+        let name = name.replace(|letter: char| !letter.is_ascii_alphanumeric(), "-");
+        // A name that starts with a dash would be taken for a command's option.
+        match name.trim_start_matches('-') {
+            "" => "panel".into(),
+            name => name.into(),
+        }
+    }
+
+    /// The name of the copy of a user's own profile, beside the board file.
+    pub fn profile_copy(&self) -> String {
+        format!("{}.profile.toml", self.name())
     }
 
     fn link(&self) -> Option<Link> {
@@ -95,8 +103,27 @@ impl<'a> Overlay<'a> {
         Some(Hdmi {
             connector: video.connector.clone().unwrap_or_else(|| "HDMI-A-1".into()),
             mode,
-            depth,
+            depth: self.hdmi_depth(&mode, depth),
         })
+    }
+
+    /// The depth that was asked for, or 8 bits where HDMI's clock, a quarter faster at 10, would be too fast.
+    pub fn hdmi_depth(&self, mode: &Mode, asked: Depth) -> Depth {
+        let is_too_deep = |video: &Video| {
+            let mhz = f64::from(mode.clock_khz) / 1e3 * 1.25;
+            video.max_clock_mhz.is_some_and(|most| mhz > most)
+                || video.max_bits.is_some_and(|most| most < 10)
+        };
+        match self.video {
+            Some((video, _)) if video.link == Link::Hdmi && is_too_deep(video) => Depth::Eight,
+            _ => asked,
+        }
+    }
+
+    /// The pixels of the first port and of the second, if the link is the board's own dual LVDS.
+    fn dual_link(&self) -> Option<[&'static str; 2]> {
+        let (video, _) = self.video?;
+        (video.link == Link::Lvds && self.profile.link.ports == 2).then(|| video.first_port.names())
     }
 
     /// The signals that get a line: the panel's, and a converter's enable where the board has a pin for it.
@@ -129,20 +156,28 @@ impl<'a> Overlay<'a> {
 
     /// What the board's own LVDS sends, if that is the link.
     fn data_mapping(&self) -> Option<DataMapping> {
-        match self.link()? {
-            Link::Lvds => DataMapping::for_panel(self.profile).ok(),
+        let (video, _) = self.video?;
+        match video.link {
+            Link::Lvds => DataMapping::for_panel(self.profile, video).ok(),
             _ => None,
         }
     }
 
     /// The options that the video link fixes.
     fn options(&self) -> Vec<(&'static str, String)> {
-        self.data_mapping().map_or(Vec::new(), |sent| {
-            vec![
+        if let Some(sent) = self.data_mapping() {
+            return vec![
                 ("depth", sent.bits.to_string()),
                 ("mapping", sent.packing.to_string()),
-            ]
-        })
+            ];
+        }
+        let most = match self.video {
+            Some((video, _)) if video.link == Link::Parallel => video.max_bits,
+            Some((_, mode)) if self.hdmi_depth(&mode, Depth::Ten) == Depth::Eight => Some(8),
+            _ => None,
+        };
+        let bits = most.and_then(|most| bits_within(self.profile, most));
+        Vec::from_iter(bits.map(|bits| ("depth", bits.to_string())))
     }
 
     pub fn board_file(&self) -> String {

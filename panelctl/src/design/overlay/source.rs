@@ -2,8 +2,13 @@
 
 use super::Overlay;
 use super::board::{Link, Transmitter};
+use crate::design::escape::{comment, tree_string};
 use panel_drv::profile::ClockEdge;
 use panel_drv::{Level, Mode, Profile};
+
+/// The labels of the endpoints of the first port and of the second, at the panel and at the output.
+pub(super) const PANEL_ENDS: [&str; 2] = ["panelctl_panel_in", "panelctl_panel_in2"];
+pub(super) const OUTPUT_ENDS: [&str; 2] = ["panelctl_lvds_out", "panelctl_lvds_out2"];
 
 /// The binding of `panel-dpi` asks for a supply.
 const NO_SUPPLY: &str = "\t/* It switches nothing. */
@@ -66,12 +71,12 @@ impl Overlay<'_> {
             None => "The board's HDMI cannot carry this panel's timing, so no video is described."
                 .into(),
         };
-        let heading = format!("{} on {}", self.profile.model, board.description).replace("*/", "");
+        let heading = comment(&format!("{} on {}", self.profile.model, board.description));
         let mut parts = vec![format!(
             "// SPDX-License-Identifier: GPL-2.0-only OR MIT OR Apache-2.0\n/*\n * {heading}. Written by `panelctl overlay`.\n * {video}\n \
              * panelctl sequences the supplies and the backlight, so no node here claims them.\n */\n\n/dts-v1/;\n/plugin/;\n\n\
-             / {{\n\tcompatible = \"{}\";\n}};\n",
-            board.compatible
+             / {{\n\tcompatible = {};\n}};\n",
+            tree_string(&board.compatible)
         )];
         let spi_hz = self
             .profile
@@ -94,11 +99,12 @@ impl Overlay<'_> {
                 video
                     .dts
                     .replace("{clock_hz}", &hz.to_string())
+                    .replace("{serial_hz}", &(7 * hz).to_string())
                     .replace("{lvds_hz}", &lvds_hz.to_string()),
             );
             if let Some(transmitter) = &video.transmitter {
                 parts.push(self.panel_node(&mode));
-                parts.push(transmitter.node());
+                parts.push(transmitter.node(self.dual_link().is_some()));
             }
         }
         parts.retain(|part| !part.is_empty());
@@ -108,6 +114,8 @@ impl Overlay<'_> {
     fn panel_node(&self, mode: &Mode) -> String {
         let (name, timing) = (self.name(), timing_node(mode, self.profile, 2));
         let vendor = self.profile.vendor.as_deref().unwrap_or("panelctl");
+        let own = tree_string(&format!("{vendor},{name}"));
+        let ports = self.panel_ports();
         // `panel-lvds` does not probe without a size, and takes 0 for an unknown one.
         let [width, height] = self.profile.size.active_mm.map(f64::round);
         let (driver, link, supply) = match self.data_mapping() {
@@ -125,52 +133,64 @@ impl Overlay<'_> {
         format!(
             r#"&{{/}} {{
 {supply}	panel {{
-		compatible = "{vendor},{name}", "{driver}";
+		compatible = {own}, "{driver}";
 		width-mm = <{width}>;
 		height-mm = <{height}>;
 		{link};
 
 {timing}
-		port {{
-			panelctl_panel_in: endpoint {{
-				remote-endpoint = <&panelctl_lvds_out>;
-			}};
-		}};
-	}};
+{ports}	}};
 }};
 "#
         )
     }
+
+    /// A transmitter's driver learns the order of two ports from the marks on the panel's.
+    fn panel_ports(&self) -> String {
+        let Some(pixels) = self.dual_link() else {
+            return format!(
+                "\t\tport {{\n{}\t\t}};\n",
+                endpoint(PANEL_ENDS[0], OUTPUT_ENDS[0], 3)
+            );
+        };
+        let port = |index: usize| {
+            format!(
+                "\n\t\t\tport@{index} {{\n\t\t\t\treg = <{index}>;\n\t\t\t\tdual-lvds-{}-pixels;\n\n{}\t\t\t}};\n",
+                pixels[index],
+                endpoint(PANEL_ENDS[index], OUTPUT_ENDS[index], 4)
+            )
+        };
+        format!(
+            "\t\tports {{\n\t\t\t#address-cells = <1>;\n\t\t\t#size-cells = <0>;\n{}{}\t\t}};\n",
+            port(0),
+            port(1)
+        )
+    }
+}
+
+fn endpoint(label: &str, remote: &str, tabs: usize) -> String {
+    let indent = "\t".repeat(tabs);
+    format!("{indent}{label}: endpoint {{\n{indent}\tremote-endpoint = <&{remote}>;\n{indent}}};\n")
 }
 
 impl Transmitter {
     /// The whole path to the endpoint is spelt out, since dtc warns of a graph that it sees only one end of.
-    fn node(&self) -> String {
+    fn node(&self, is_dual: bool) -> String {
         let label = &self.label;
-        let Some(port) = self.port else {
-            return format!(
-                "&{label} {{\n\tstatus = \"okay\";\n\n\tport {{\n\t\tpanelctl_lvds_out: endpoint {{\n\
-                 \t\t\tremote-endpoint = <&panelctl_panel_in>;\n\t\t}};\n\t}};\n}};\n"
-            );
+        let Some(first) = self.port else {
+            let end = endpoint(OUTPUT_ENDS[0], PANEL_ENDS[0], 2);
+            return format!("&{label} {{\n\tstatus = \"okay\";\n\n\tport {{\n{end}\t}};\n}};\n");
         };
+        let port = |index: usize, number: u32| {
+            let end = endpoint(OUTPUT_ENDS[index], PANEL_ENDS[index], 3);
+            format!("\n\t\tport@{number:x} {{\n\t\t\treg = <{number}>;\n\n{end}\t\t}};\n")
+        };
+        let mut ports = port(0, first);
+        if is_dual {
+            ports += &port(1, self.second_port.unwrap_or(first.saturating_add(1)));
+        }
         format!(
-            r#"&{label} {{
-	status = "okay";
-
-	ports {{
-		#address-cells = <1>;
-		#size-cells = <0>;
-
-		port@{port:x} {{
-			reg = <{port}>;
-
-			panelctl_lvds_out: endpoint {{
-				remote-endpoint = <&panelctl_panel_in>;
-			}};
-		}};
-	}};
-}};
-"#
+            "&{label} {{\n\tstatus = \"okay\";\n\n\tports {{\n\t\t#address-cells = <1>;\n\t\t#size-cells = <0>;\n{ports}\t}};\n}};\n"
         )
     }
 }

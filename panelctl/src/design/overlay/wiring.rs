@@ -5,6 +5,7 @@ use super::board::Link;
 use super::connections::{Connection, PULL, Part, Pull, SERIES};
 use crate::design::boardfile::tightest_deadline;
 use crate::design::edid;
+use crate::design::escape::{markdown, one_line, without_html};
 use crate::design::pinout::{connector_name, numbers, pins_named};
 use crate::output::{joined, numbered};
 use panel_drv::Signal;
@@ -18,7 +19,10 @@ fn table(headings: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> Stri
         format!("|{}", "---|".repeat(headings.len())),
     ];
     for row in rows {
-        let cells: Vec<String> = row.iter().map(|cell| cell.replace('|', "\\|")).collect();
+        let cells: Vec<String> = row
+            .iter()
+            .map(|cell| markdown(cell).replace('|', "\\|"))
+            .collect();
         lines.push(format!("| {} |", cells.join(" | ")));
     }
     lines.join("\n")
@@ -38,6 +42,16 @@ fn between(connection: &Connection) -> String {
             format!("{PULL} to ground at the header, then {SERIES} in series")
         }
         (Some(Part::Clamp), ..) => format!("{PULL} to 3.3 V, and a clamp to 3.3 V"),
+        (Some(Part::LevelShifter), pull, _) => {
+            let end = if pull == Pull::ToGround {
+                "ground"
+            } else {
+                "3.3 V"
+            };
+            format!(
+                "{PULL} to {end} at the header, then a level shifter: this pin does not work at 3.3 V"
+            )
+        }
         (None, _, Signal::Htpdn | Signal::Lockn) => {
             format!("Open drain: {PULL} to 3.3 V, shared with the transmitter")
         }
@@ -59,7 +73,7 @@ impl Overlay<'_> {
              on a video pair."
                 .into(),
         ];
-        cautions.extend(self.hazards());
+        cautions.extend(self.hazards().iter().map(|hazard| markdown(hazard)));
         bullets(cautions)
     }
 
@@ -116,7 +130,7 @@ impl Overlay<'_> {
                     .into(),
             );
         }
-        bullets(notes)
+        bullets(notes.iter().map(|note| without_html(note)))
     }
 
     fn order_section(&self) -> String {
@@ -173,7 +187,7 @@ impl Overlay<'_> {
         format!(
             "{}\n\nWire every ground pin. `panelctl info {}` names every pin, the video pairs too.",
             table(&headings, rows),
-            self.name()
+            one_line(self.panel)
         )
     }
 
@@ -191,7 +205,8 @@ impl Overlay<'_> {
             text += &format!(
                 "\n\n**{} needs valid video within {} ms of VLCD.** A converter that takes longer to lock \
                  cannot drive it. Measure yours, and put it in `latency_ms` in the board file.",
-                self.profile.model, deadline.ms
+                markdown(&self.profile.model),
+                deadline.ms
             );
         }
         text
@@ -215,20 +230,39 @@ impl Overlay<'_> {
             && let Some(sent) = self.data_mapping()
         {
             let mapping = sent.packing.name().to_uppercase();
+            let order = self.dual_link().map_or(String::new(), |[first, second]| {
+                format!(
+                    " Its first port carries the {first} pixels and its second the {second} ones, where the leftmost \
+                     pixel is odd. If each pair of columns is swapped, swap the ports."
+                )
+            });
             return format!(
-                "The board's own LVDS at {mode}, with {mapping} mapping at {} bits.",
+                "The board's own LVDS at {mode}, with {mapping} mapping at {} bits.{order}",
                 sent.bits
             );
         }
         match self.video {
             Some((video, mode)) if video.link == Link::Parallel => {
-                format!("The board's own parallel RGB at {mode}.")
+                let own = self
+                    .profile
+                    .link
+                    .usable_bits()
+                    .first()
+                    .copied()
+                    .unwrap_or(8);
+                let depth = match video.max_bits.filter(|most| *most < own) {
+                    Some(bits) => format!(
+                        " It carries only {bits} bits a colour. They go to the panel's top {bits}, and the others to ground."
+                    ),
+                    None => String::new(),
+                };
+                format!("The board's own parallel RGB at {mode}.{depth}")
             }
             Some((_, mode)) => format!("A virtual output at {mode}."),
             None => format!(
                 "The board's HDMI cannot carry this panel's timing: {}. It needs a converter to {link} that makes the timing \
                  itself, from 60 Hz input or from a source of its own. {}",
-                self.obstacles.join("; "),
+                markdown(&self.obstacles.join("; ")),
                 self.converter_text()
             ),
         }
@@ -240,14 +274,16 @@ impl Overlay<'_> {
         } else {
             ""
         };
-        format!("{setup}{}", numbered(&self.steps()))
+        let steps: Vec<String> = self.steps().iter().map(|step| without_html(step)).collect();
+        format!("{setup}{}", numbered(&steps))
     }
 
     pub fn wiring(&self) -> String {
         let parts = [
             format!(
                 "# {} on {}\n\nWritten by `panelctl overlay`.",
-                self.profile.model, self.board.description
+                markdown(&self.profile.model),
+                markdown(&self.board.description)
             ),
             format!("## Before you wire\n\n{}", self.cautions()),
             format!(

@@ -6,6 +6,7 @@
 mod changes;
 mod cmdline;
 mod config_txt;
+mod conflicts;
 mod recipe;
 mod record;
 mod root;

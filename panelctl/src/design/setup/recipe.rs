@@ -1,12 +1,14 @@
 //! What each file of Raspberry Pi OS should hold for one panel.
 
+use super::conflicts::{self, Setting};
 use super::record::Record;
 use super::root::{Contents, Root};
 use super::{cmdline, config_txt};
 use crate::design::edid;
 use crate::design::edid::usual_modes;
 use crate::design::overlay::{Board, Hdmi, Overlay};
-use panel_drv::{Depth, Error, Plan, Profile, Result, text};
+use panel_drv::board::Wire;
+use panel_drv::{Depth, Error, Plan, Profile, Result, Signal, text};
 use std::io::Write;
 use std::path::Path;
 use std::process::{Command, Stdio};
@@ -44,6 +46,8 @@ pub struct Recipe {
     /// In the order of writing: the boot files come after all that they name.
     pub files: Vec<(String, Edit)>,
     pub notes: Vec<String>,
+    /// Lines of the boot files that make the wiring unsafe until the user takes them out.
+    pub conflicts: Vec<String>,
 }
 
 /// Whether a change to this file takes a new initramfs.
@@ -55,7 +59,7 @@ pub fn is_in_initramfs(path: &str) -> bool {
 pub struct BootFolder {
     path: &'static str,
     /// config.txt's settings, with those of the files that it includes.
-    settings: Vec<String>,
+    settings: Vec<Setting>,
 }
 
 fn read_boot_file(root: &Root, path: &str) -> Result<String> {
@@ -72,17 +76,25 @@ fn read_boot_file(root: &Root, path: &str) -> Result<String> {
     Ok(text)
 }
 
-fn read_settings(root: &Root, folder: &str, text: &str, depth: u32) -> Result<Vec<String>> {
+fn read_settings(
+    root: &Root,
+    folder: &str,
+    file: &str,
+    text: &str,
+    depth: u32,
+) -> Result<Vec<Setting>> {
     let mut settings = Vec::new();
     for line in config_txt::settings(text) {
-        match line.strip_prefix("include ") {
-            Some(name) if depth < MOST_INCLUDES => {
-                let included = root
-                    .read(&format!("{folder}/{}", name.trim()))?
-                    .unwrap_or_default();
-                settings.extend(read_settings(root, folder, &included.0, depth + 1)?);
+        match line.split_once(char::is_whitespace) {
+            Some(("include", name)) if depth < MOST_INCLUDES => {
+                let file = format!("{folder}/{}", name.trim());
+                let included = root.read(&file)?.unwrap_or_default();
+                settings.extend(read_settings(root, folder, &file, &included.0, depth + 1)?);
             }
-            _ => settings.push(line.into()),
+            _ => settings.push(Setting {
+                file: file.into(),
+                line: line.into(),
+            }),
         }
     }
     Ok(settings)
@@ -97,12 +109,8 @@ impl BootFolder {
         } else {
             "/boot"
         };
-        let settings = read_settings(
-            root,
-            path,
-            &read_boot_file(root, &format!("{path}/config.txt"))?,
-            0,
-        )?;
+        let file = format!("{path}/config.txt");
+        let settings = read_settings(root, path, &file, &read_boot_file(root, &file)?, 0)?;
         let usual = [
             "cmdline=cmdline.txt",
             "os_prefix=",
@@ -112,7 +120,7 @@ impl BootFolder {
             let sets = |usual: &str| usual.split('=').next() == line.split('=').next();
             usual.iter().any(|usual| sets(usual) && usual != line)
         };
-        if let Some(line) = settings.iter().find(moves_files) {
+        if let Some(line) = settings.iter().map(|it| &it.line).find(moves_files) {
             return Err(Error::invalid(format!(
                 "{path}/config.txt has `{line}`, so the boot files may be elsewhere"
             )));
@@ -198,6 +206,7 @@ impl Recipe {
             board: request.board.name.clone(),
             files: Vec::new(),
             notes: Vec::new(),
+            conflicts: Vec::new(),
         };
         let source = crate::design::boardfile::lasting_name(request.panel);
         let overlay = Overlay::new(request.profile, &source, request.board)?;
@@ -212,7 +221,13 @@ impl Recipe {
             Edit::Whole(compile(&overlay.source())?),
         ));
 
-        let depth = request.link_bits.unwrap_or(plan.setting().depth);
+        let asked = request.link_bits.unwrap_or(plan.setting().depth);
+        let depth = overlay.hdmi_depth(&plan.setting().mode, asked);
+        if depth != asked {
+            recipe.notes.push(format!(
+                "HDMI cannot carry {asked} bits at this clock, so the EDID offers {depth}."
+            ));
+        }
         let hdmi = overlay.hdmi().map(|usual| {
             let connector = plan.display().1.map_or(usual.connector, str::to_uppercase);
             Hdmi {
@@ -233,15 +248,6 @@ impl Recipe {
                     Edit::Script(Contents::new(initramfs_hook(edid))),
                 ));
             }
-            if !folder
-                .settings
-                .iter()
-                .any(|line| line.starts_with("dtoverlay=vc4-kms-v3d"))
-            {
-                recipe
-                    .notes
-                    .push("config.txt lacks `dtoverlay=vc4-kms-v3d`. Add it, or there is no HDMI connector.".into());
-            }
         }
         if !boot.modules.is_empty() {
             recipe.whole(
@@ -249,6 +255,7 @@ impl Recipe {
                 format!("{HEADING}\n{}\n", boot.modules.join("\n")),
             );
         }
+        recipe.review(folder, request.board, &plan, boot.edid.is_some());
         if !boot.arguments.is_empty() {
             recipe.files.push((
                 format!("{}/cmdline.txt", folder.path),
@@ -260,6 +267,46 @@ impl Recipe {
             Edit::ConfigTxt(boot.config),
         ));
         Ok(recipe)
+    }
+
+    /// Looks in the user's own settings for what would spoil ours.
+    fn review(&mut self, folder: &BootFolder, board: &Board, plan: &Plan, needs_hdmi: bool) {
+        let models = board.config_filters();
+        let is_kms = |setting: &&Setting| setting.line.starts_with("dtoverlay=vc4-kms-v3d");
+        if needs_hdmi
+            && !conflicts::in_force(&folder.settings, &models[..1])
+                .iter()
+                .any(is_kms)
+        {
+            self.notes.push(
+                "config.txt lacks `dtoverlay=vc4-kms-v3d` for this model. Add it, or there is no HDMI connector.".into(),
+            );
+        }
+        let mut lines: Vec<(Signal, &str)> = Vec::new();
+        for (signal, wire) in plan.wires() {
+            match wire {
+                Wire::Gpio { line, .. } => lines.push((signal, line)),
+                Wire::Pwm { .. } => lines.extend(board.line_of(signal).map(|line| (signal, line))),
+                _ => {}
+            }
+        }
+        if plan.profile().dimming.is_some() {
+            lines.extend(
+                [Signal::Sclk, Signal::Sin]
+                    .into_iter()
+                    .filter_map(|it| Some((it, board.line_of(it)?))),
+            );
+        }
+        let numbered = |(signal, line): (Signal, &str)| {
+            let number = line
+                .to_uppercase()
+                .trim_start_matches("GPIO")
+                .parse()
+                .ok()?;
+            Some((number, signal.to_string()))
+        };
+        let ours: Vec<_> = lines.into_iter().filter_map(numbered).collect();
+        self.conflicts = conflicts::find(&conflicts::in_force(&folder.settings, models), &ours);
     }
 
     fn whole(&mut self, path: String, contents: impl AsRef<[u8]>) {
