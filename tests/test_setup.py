@@ -195,7 +195,6 @@ def test_a_link_does_not_lead_out_of_the_root(card, tmp_path):
 @pytest.mark.parametrize(
     ("name", "contents", "says"),
     [
-        ("compatible", b"fsl,imx8mp-evk\0fsl,imx8mp\0", "fdtoverlay"),
         ("compatible", b"raspberrypi,3-model-b\0brcm,bcm2837\0", "panelctl init lc320wxe"),
         ("config", None, "is the boot partition mounted"),
         ("config", CONFIG.encode("utf-16"), "UTF-16"),
@@ -211,6 +210,37 @@ def test_what_cannot_be_set_up_gets_the_steps(card, name, contents, says):
     said = card.setup("lc320wxe", code=2)
     assert says in said and "by hand:\n1. " in said and "fbdev_emulation=0" in said
     assert card.files() == stock
+
+
+def test_an_unknown_boot_loader_leaves_one_step(card):
+    card.compatible.write_bytes(b"fsl,imx8mp-evk\0fsl,imx8mp\0")
+    said = card.setup("lc320wxe")
+    assert "fdtoverlay" in said and "fbdev_emulation=0" in said and "EXP_P1_1" in card.board_file.read_text()
+    assert card.config.read_text() == CONFIG
+
+
+@pytest.mark.parametrize(
+    ("lines", "pins"),
+    [
+        ("gpio=17,27=op,dh", "GPIO17 (VLCD), GPIO27 (VBL)"),
+        ("[pi4]\ngpio=21-22=pu", "GPIO22 (BL_ON)"),
+        ("dtoverlay=w1-gpio,gpiopin=17", "GPIO17 (VLCD)"),
+        ("dtoverlay=gpio-fan", "GPIO12 (PWM)"),
+        ("dtoverlay=gpio-fan,gpiopin=4", None),
+        ("gpio=17=op,dl", None),
+        ("[pi5]\ngpio=17=op,dh", None),
+    ],
+)
+def test_a_line_that_takes_our_pins_is_named(card, lines: str, pins: str | None) -> None:
+    card.config.write_text("dtoverlay=vc4-kms-v3d\ninclude extra.txt\n")
+    (card.boot / "extra.txt").write_text(lines)
+    said = card.setup("lc420euf")
+    assert (f"extra.txt has `{lines.split()[-1]}`" in said) == bool(pins) and (pins or "") in said
+
+
+def test_kms_for_another_model_does_not_count(card) -> None:
+    card.config.write_text("[pi5]\ndtoverlay=vc4-kms-v3d\n")
+    assert "lacks `dtoverlay=vc4-kms-v3d`" in card.setup("lc420euf")
 
 
 def test_a_missing_compiler_or_a_damaged_record_changes_nothing(card):

@@ -123,7 +123,7 @@ enum Command {
     Verify(verify::Args),
     /// Judge a luminance meter's measurements, or print the blank sheet
     Optics(optics::Args),
-    /// Set a Raspberry Pi up for a panel: overlay, EDID, board file, modules and boot settings
+    /// Set a board up for a panel: overlay, EDID, board file, modules and boot settings
     Setup(setup::Args),
     /// Look at this machine and write a board file
     Init(init::Args),

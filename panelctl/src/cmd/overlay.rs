@@ -3,7 +3,7 @@
 use crate::args::Global;
 use crate::design::backup;
 use crate::design::boardfile::lasting_name;
-use crate::design::overlay::{Board, Overlay, Pixels};
+use crate::design::overlay::{Board, Choice, Overlay};
 use crate::inputs::refuse_input;
 use crate::output;
 use panel_drv::{Error, Profile, Result};
@@ -15,12 +15,8 @@ use std::process::ExitCode;
 pub struct Args {
     /// A model, or a profile's path
     panel: String,
-    /// virtual, rpi4, rpi5, rpi4-dpi, cm4-sn65dsi84, imx8mp-evk, or the path of a board's description
-    #[arg(long)]
-    board: Option<String>,
-    /// The pixels that the first of two LVDS ports carries [default: odd, which has the leftmost]
-    #[arg(long, value_name = "PIXELS")]
-    first_port: Option<Pixels>,
+    #[command(flatten)]
+    choice: Choice,
     /// Print the matching board file instead
     #[arg(long, conflicts_with_all = ["wiring", "out"])]
     board_file: bool,
@@ -44,7 +40,10 @@ fn write_all(
     for (name, _) in files {
         refuse_input(
             &folder.join(name),
-            &[&args.panel, args.board.as_ref().unwrap_or(&args.panel)],
+            &[
+                &args.panel,
+                args.choice.board.as_ref().unwrap_or(&args.panel),
+            ],
         )?;
     }
     output::make_folder(folder)?;
@@ -68,35 +67,34 @@ fn no_board() -> Error {
     let boards = Board::built_in().filter_map(|name| Board::find(name).ok());
     let rows = boards.map(|board| [format!("  {}", board.name), board.description]);
     Error::invalid(format!(
-        "say which board with --board: the path of its description, or one of\n{}",
+        "say which board with --board: the path of its device tree or its description, or one of\n{}",
         output::table(rows)
     ))
 }
 
 pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
-    let Some(board) = &args.board else {
+    let Some(board) = &args.choice.board else {
         return Err(no_board());
     };
     let profile = Profile::find(&args.panel)?;
     let panel = lasting_name(&args.panel);
-    let mut board = Board::find(board)?;
-    if let Some(pixels) = args.first_port {
-        board.set_first_port(pixels, &profile)?;
+    let board = args.choice.named(board, &profile)?;
+    let mut overlay = Overlay::new(&profile, &panel, &board)?;
+    for warning in &overlay.warnings {
+        log::warn!("{warning}");
     }
-    let overlay = Overlay::new(&profile, &panel, &board)?;
-    let files = overlay.files();
     if let Some(folder) = &args.out {
-        if Profile::built_in_model(&args.panel).is_some() {
-            return write_all(global, args, folder, &files);
-        }
         // The folder goes to the board, which does not have this machine's files.
-        let copy = overlay.profile_copy();
-        let mut files = Overlay::new(&profile, &copy, &board)?.files().to_vec();
-        files.push((copy, Profile::source(&args.panel)?));
+        let copy = match Profile::built_in_model(&args.panel) {
+            Some(_) => None,
+            None => Some((overlay.use_profile_copy(), Profile::source(&args.panel)?)),
+        };
+        let files: Vec<_> = overlay.files().into_iter().chain(copy).collect();
         return write_all(global, args, folder, &files);
     }
+    let files = overlay.files();
     let [(_, source), (_, board_file), (_, wiring), (_, diagram)] = &files;
-    let value = json!({ "overlay": source, "board_file": board_file, "wiring": wiring, "diagram": diagram });
+    let value = json!({ "overlay": source, "board_file": board_file, "wiring": wiring, "diagram": diagram, "warnings": overlay.warnings });
     let text = if args.board_file {
         board_file
     } else if args.wiring {

@@ -2,10 +2,10 @@
 
 use crate::args::Global;
 use crate::design::boardfile::lasting_name;
-use crate::design::overlay::{Board, Overlay};
+use crate::design::overlay::{Choice, Overlay};
 use crate::design::setup::{
-    BOARD_FILE, BootFolder, Change, Changes, Recipe, Record, Request, Root, WIRING_FOLDER,
-    is_in_initramfs,
+    BOARD_FILE, BootFolder, Change, Changes, OVERLAYS, Recipe, Record, Request, Root,
+    WIRING_FOLDER, is_in_initramfs,
 };
 use crate::output;
 use panel_drv::{Depth, Error, Profile, Result};
@@ -21,9 +21,8 @@ pub struct Args {
     /// A model, or a profile's path
     #[arg(required_unless_present = "undo")]
     panel: Option<String>,
-    /// rpi4, rpi5, or another board as for `overlay` [default: the one that the device tree names]
-    #[arg(long)]
-    board: Option<String>,
+    #[command(flatten)]
+    choice: Choice,
     /// The most bits a colour that the converter's input takes: 8 or 10 [default: the board file's depth]
     #[arg(long, value_name = "BITS", conflicts_with = "undo")]
     link_bits: Option<Depth>,
@@ -66,30 +65,32 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
     };
 
     let profile = Profile::find(panel)?;
-    let board = match &args.board {
-        Some(name) => Some(Board::find(name)?),
-        None => root.board()?,
-    };
-    let Some(board) = board else {
-        let why = "this is no board that panelctl knows; for a Raspberry Pi's card, give --board rpi4 or --board rpi5";
-        return by_hand(global, why, &steps_for_any_board(panel));
+    let board = match (&args.choice.board, root.tree()) {
+        (Some(name), _) => args.choice.named(name, &profile)?,
+        (None, Some(tree)) => match args
+            .choice
+            .running(root.board()?, &root.path(tree)?, &profile)
+        {
+            Ok(board) => board,
+            Err(why) => return by_hand(global, &why.to_string(), &steps_for_any_board(panel)),
+        },
+        (None, None) => {
+            let why = "this system has no device tree; for a card, give --board rpi4, --board rpi5, or its .dtb";
+            return by_hand(global, why, &steps_for_any_board(panel));
+        }
     };
     let lasting = lasting_name(panel);
     let overlay = Overlay::new(&profile, &lasting, &board)?;
-    let folder = if board.has_config_txt() {
-        BootFolder::find(&root)
-    } else {
-        Err(Error::invalid(format!(
-            "panelctl does not know how {} boots",
-            board.description
-        )))
-    };
-    let folder = match folder {
+    let folder = match board
+        .has_config_txt()
+        .then(|| BootFolder::find(&root))
+        .transpose()
+    {
         Ok(folder) => folder,
         Err(why) => {
             let write = format!(
                 "panelctl overlay {panel} --board {} --out first-light",
-                args.board.as_ref().unwrap_or(&board.name)
+                args.choice.board.as_ref().unwrap_or(&board.name)
             );
             let first = format!(
                 "Run `{write}`, go to that folder, and wire the panel by {}.md.",
@@ -110,9 +111,10 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
         link_bits: args.link_bits,
         fresh: args.fresh,
     };
-    let recipe = Recipe::new(&root, &folder, &record, &request)?;
+    let recipe = Recipe::new(&root, folder.as_ref(), &record, &request)?;
     let changes = Changes::to_install(&root, &record, &recipe)?;
     let mut next = recipe.conflicts.clone();
+    next.extend(recipe.boot_step.clone());
     next.extend([
         format!(
             "Shut down, and wire the panel by {WIRING_FOLDER}/{}.md and the diagram beside it.",
@@ -121,6 +123,13 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
         "Boot with no desktop, and run `sudo panelctl doctor`, then `sudo panelctl bringup`."
             .into(),
     ]);
+    let mut notes = [recipe.conflicts, recipe.notes].concat();
+    // The next steps are shown only after a change.
+    notes.extend(
+        recipe
+            .boot_step
+            .filter(|_| args.dry_run || changes.list.is_empty()),
+    );
     let title = format!("{} on {}", profile.model, board.description);
     carry_out(
         global,
@@ -129,7 +138,7 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
         Job {
             title,
             changes,
-            notes: [recipe.conflicts, recipe.notes].concat(),
+            notes,
             next,
         },
     )
@@ -137,10 +146,17 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
 
 fn undoing(root: &Root, record: &Record) -> Result<Job> {
     let warning = "Disconnect the panel before you reboot: the console will send video again.";
+    let applied = record
+        .files
+        .keys()
+        .filter(|path| path.starts_with(OVERLAYS));
+    let notes = applied
+        .map(|path| format!("Take {path} out of the boot loader's settings too."))
+        .collect();
     Ok(Job {
         title: "Undoing the setup".into(),
         changes: Changes::to_undo(root, record)?,
-        notes: Vec::new(),
+        notes,
         next: vec![warning.into()],
     })
 }

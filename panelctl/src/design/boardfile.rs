@@ -42,6 +42,8 @@ pub struct Draft {
     pub gpio_chip: Option<String>,
     /// Each signal's value, or `None` where the user must fill it in.
     pub signals: Vec<(Signal, Option<String>)>,
+    /// The frequency of an external backlight driver.
+    pub pwm_hz: Option<f64>,
     pub spi: Option<String>,
     pub i2c: Option<String>,
 }
@@ -183,6 +185,9 @@ impl Draft {
             let destination = one_line(&Destination::of(profile, *signal).to_string());
             let place = match signal {
                 Signal::Vlcd | Signal::Vbl => format!("the load switch of {destination}"),
+                Signal::TxEn if self.transmitter == Some(Transmitter::Native) => {
+                    "the enable line of the tree's panel".into()
+                }
                 Signal::TxEn => {
                     format!("to {destination}; add active_low = true if high powers it down")
                 }
@@ -200,6 +205,11 @@ impl Draft {
         }
         if self.transmitter.is_some() {
             lines.extend(power_lines(profile));
+        }
+        if let Some(hz) = self.pwm_hz {
+            lines.push(format!(
+                "\n[backlight]\npwm_hz = {hz:.3} # as in the board's device tree"
+            ));
         }
         if let Some(device) = &self.spi {
             lines.push(format!(

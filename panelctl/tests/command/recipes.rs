@@ -194,3 +194,71 @@ fn no_input_is_overwritten_and_no_edit_is_lost() {
         assert_eq!(shell.read(&format!("out/sibling.toml.{backup}")), command);
     }
 }
+
+const OWN: &str = r#"version = 1
+model = "OWN"
+size = { pixels = [1024, 600] }
+link = { kind = "lvds", depths = [8] }
+timing = { clock_mhz = 51.2, h_total = 1344, v_total = 635 }
+"#;
+
+#[test]
+fn the_folder_opens_without_the_first_profile_and_text_stays_text() {
+    let shell = Shell::new("");
+    let more = "[[connectors]]\nname = \"CN1\\n(rear)\"\npart = \"any\"\npins = [\"VLCD\"]\n[[hazards]]\ntext = \"Keep <b> open\"";
+    shell.write("mine.toml", OWN.replace("OWN", "A **// B") + more);
+    shell.expect("overlay mine.toml --board imx8mp-evk --out out", 0, &[]);
+    std::fs::remove_file(shell.path("mine.toml")).unwrap();
+    let plan = Plan::load(shell.path("out/a------b.toml")).unwrap();
+    assert_eq!(plan.profile().model, "A **// B");
+    assert!(shell.read("out/a------b.md").contains("Keep &lt;b> open"));
+    assert!(shell.read("out/a------b.dtso").contains(" * A ** // B on"));
+}
+
+#[test]
+fn a_pin_that_cannot_take_the_headers_level_gets_a_shifter() {
+    let shell = Shell::new("");
+    for (limit, needs_one) in [
+        ("absolute_volts = { max = 2.1 }", true),
+        ("high_volts = { min = 1.3, max = 1.9 }", true),
+        ("high_volts = { min = 3.5, max = 5.5 }", true),
+        ("high_volts = { min = 2, max = 3.6 }", false),
+    ] {
+        let pin = "pins.RESET.kind = \"logic\"\n[[levels]]\nsignals = [\"RESET\"]";
+        shell.write("mine.toml", format!("{OWN}{pin}\n{limit}"));
+        let page = shell.expect("overlay mine.toml --board rpi4 --wiring", 0, &[]);
+        assert_eq!(
+            row(&page, "RESET").contains("level shifter"),
+            needs_one,
+            "{limit}"
+        );
+    }
+}
+
+#[test]
+fn a_link_is_written_as_it_will_be() {
+    let shell = Shell::new("");
+    shell.write(
+        "dual.toml",
+        OWN.replace("depths", "ports = 2, depths")
+            .replace("clock_mhz", "figures = \"whole-panel\", clock_mhz"),
+    );
+    for (board, port) in [("imx8mp-evk", "port@2"), ("cm4-sn65dsi84", "port@3")] {
+        shell.expect(
+            &format!("overlay dual.toml --board {board}"),
+            0,
+            &["dual-lvds-even-pixels", port],
+        );
+    }
+    shell.write("rgb.toml", OWN.replace("lvds", "parallel"));
+    shell.expect(
+        "overlay rgb.toml --board rpi4-dpi --wiring",
+        0,
+        &["carries only 6 bits"],
+    );
+    shell.expect(
+        "overlay lc420euf --board rpi4 --diagram",
+        0,
+        &["its ground", "from the converter"],
+    );
+}

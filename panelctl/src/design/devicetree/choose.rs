@@ -43,7 +43,7 @@ fn is_timing(node: Node<'_>) -> bool {
     node.has("hactive") || node.name() == "panel-timing"
 }
 
-fn all(tree: &Tree) -> Vec<Found<'_>> {
+pub fn all(tree: &Tree) -> Vec<Found<'_>> {
     let known: HashSet<&str> = Profile::known_to_linux().collect();
     let is_only_named = |node: Node<'_>| {
         node.compatibles()

@@ -26,11 +26,11 @@ fn value(text: &str) -> Value {
     match number {
         Ok(number) => Value {
             cells: vec![Cell::Number(number)],
-            strings: Vec::new(),
+            ..Value::default()
         },
         Err(_) => Value {
-            cells: Vec::new(),
             strings: vec![text.trim_matches('"').into()],
+            ..Value::default()
         },
     }
 }

@@ -87,7 +87,7 @@ pub fn is_bridge(model: &str) -> bool {
         .any(|family| model.starts_with(family))
 }
 
-fn is_graph(node: Node<'_>) -> bool {
+pub fn is_graph(node: Node<'_>) -> bool {
     let name = node.name().split('@').next().unwrap_or_default();
     matches!(name, "port" | "ports") || name.starts_with("endpoint")
 }
@@ -175,6 +175,14 @@ impl<'a> Path<'a> {
     }
 
     fn transmitter_output(&self) -> Option<Output> {
+        // Its name speaks of its input.
+        if self
+            .transmitters
+            .iter()
+            .any(|node| node.is_compatible("lvds-decoder"))
+        {
+            return Some(Output::Own(Parallel));
+        }
         let mut names = self.far_labels.clone();
         for node in &self.transmitters {
             names.push(node.name());
@@ -212,7 +220,7 @@ impl<'a> Path<'a> {
     }
 }
 
-fn output_in(names: &[&str]) -> Option<Output> {
+pub fn output_in(names: &[&str]) -> Option<Output> {
     let says = |known: &[&str]| {
         names
             .iter()
@@ -304,7 +312,8 @@ pub fn describe(known: &mut Known, path: &Path<'_>) {
             .and_then(|format| format.bits)
             .or(width)
             .or(bits_in(&own)),
-        Some(Parallel) => bits_in(&own).or(width),
+        // A parallel output may have more or fewer lines than the panel that is wired to it.
+        Some(Parallel) => bpc.or(bits_in(&own)).or(width),
         _ => bpc.or(width),
     };
     known.bits = known.bits.or(stated.bits).or(bpc).or(bits_in(&parallel));

@@ -7,6 +7,7 @@ mod allwinner;
 mod amlogic;
 mod backlight;
 mod blob;
+mod board;
 mod choose;
 mod expression;
 mod fex;
@@ -23,14 +24,17 @@ mod tools;
 mod tree;
 mod value;
 
+pub use board::{Present, output_kind, panels, whole};
+pub use link::is_graph;
 pub use preprocess::MAX_BYTES;
+pub use tree::{Node, Tree};
+pub use value::{Cell, Value};
 
 use crate::design::known::Known;
 use choose::Form;
 use panel_drv::Result;
 use std::path::{Path, PathBuf};
 use tools::{Tools, installed};
-use tree::Tree;
 
 /// Whether this has the syntax of a tree, outside its comments. Words alone do not show that.
 pub fn recognises(file: &[u8]) -> bool {
@@ -66,6 +70,11 @@ pub fn panel_in(
     node: Option<&str>,
     includes: &[PathBuf],
 ) -> Result<(String, Known)> {
+    with_tools(path, includes, |tools| panel(file, node, tools))
+        .map_err(|error| error.about(path.display()))
+}
+
+fn with_tools<T>(path: &Path, includes: &[PathBuf], work: impl FnOnce(&Tools<'_>) -> T) -> T {
     let cpp = installed("cpp");
     let folder = path
         .parent()
@@ -75,7 +84,7 @@ pub fn panel_in(
         folder: folder.unwrap_or(Path::new(".")),
         includes,
     };
-    panel(file, node, &tools).map_err(|error| error.about(path.display()))
+    work(&tools)
 }
 
 /// The tree, and the includes that it lacks.

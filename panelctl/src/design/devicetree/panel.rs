@@ -79,7 +79,7 @@ fn name_in_linux(panel: Node<'_>) -> Option<&String> {
 }
 
 /// The node that holds the timing, or its list of timings. The root is the board's node, and never a panel's.
-fn owner(timing: Node<'_>) -> Node<'_> {
+pub fn owner(timing: Node<'_>) -> Node<'_> {
     let mut below_root = timing.lineage().take_while(|node| node.id != ROOT);
     let is_owner = |node: &Node<'_>| {
         node.has("compatible") || (*node != timing && !node.name().contains("timings"))

@@ -43,7 +43,7 @@ pub fn too_deep() -> Error {
 }
 
 impl Tree {
-    pub fn new() -> Self {
+    pub(super) fn new() -> Self {
         Self {
             entries: vec![Entry::default()],
             by_name: HashMap::new(),
@@ -51,6 +51,10 @@ impl Tree {
             phandles: HashMap::new(),
             is_partial: false,
         }
+    }
+
+    pub fn root(&self) -> Node<'_> {
+        self.node(ROOT)
     }
 
     pub fn node(&self, id: Id) -> Node<'_> {

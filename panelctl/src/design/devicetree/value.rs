@@ -19,6 +19,8 @@ pub enum Cell {
 pub struct Value {
     pub cells: Vec<Cell>,
     pub strings: Vec<String>,
+    /// A blob's strings where some are empty. Most such bytes are cells, so they are not given as `strings`.
+    pub with_gaps: Vec<String>,
 }
 
 impl Cell {
@@ -68,6 +70,12 @@ impl Value {
             cells: cells
                 .iter()
                 .map(|cell| Cell::Number(u32::from_be_bytes(*cell)))
+                .collect(),
+            with_gaps: text
+                .filter(|text| !is_text(text))
+                .into_iter()
+                .flat_map(|text| text.split('\0'))
+                .map(String::from)
                 .collect(),
             strings: text
                 .filter(is_text)
@@ -128,6 +136,15 @@ impl Value {
     pub fn numbers(&self) -> Option<Vec<u32>> {
         self.cells.first()?;
         self.cells.iter().map(Cell::number).collect()
+    }
+
+    /// The strings of a property that is known to be a list of them, the empty ones too.
+    pub fn string_list(&self) -> &[String] {
+        if self.strings.is_empty() {
+            &self.with_gaps
+        } else {
+            &self.strings
+        }
     }
 
     pub fn text(&self) -> Option<&str> {

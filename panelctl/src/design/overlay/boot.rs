@@ -65,12 +65,26 @@ impl Overlay<'_> {
         boot
     }
 
+    /// All that a boot loader must be told, once the compiled overlay is at `path`.
+    pub fn boot_loader_step(&self, path: &str, boot: &Boot) -> String {
+        let arguments = match boot.arguments.join(" ") {
+            none if none.is_empty() => none,
+            words => format!(", and add `{words}` to the kernel's command line"),
+        };
+        let apply = self.board.apply.replace("{name}", &self.name());
+        format!("One step is left for you: have the boot loader apply {path}{arguments}. {apply}")
+            .trim()
+            .into()
+    }
+
     /// The same as steps for a person, in Markdown, once `overlay --out` has written the files.
     pub fn steps(&self) -> Vec<String> {
         let (name, boot) = (self.name(), self.boot(self.hdmi().as_ref()));
         let apply = self.board.apply.replace("{name}", &name);
+        // dtc warns of each node that it sees only a part of.
+        let quiet = if self.board.is_from_tree { " -q" } else { "" };
         let mut steps = vec![
-            format!("Compile the overlay with `dtc -@ -o {name}.dtbo {name}.dtso`. {apply}")
+            format!("Compile the overlay with `dtc{quiet} -@ -o {name}.dtbo {name}.dtso`. {apply}")
                 .trim()
                 .into(),
         ];

@@ -34,6 +34,8 @@ pub enum Part {
 pub struct Connection<'a> {
     pub signal: Signal,
     pub pin: &'a Pin,
+    /// The board has the wire and its parts already.
+    pub is_on_board: bool,
     pub pull: Pull,
     pub part: Option<Part>,
     pub destination: Destination<'a>,
@@ -109,6 +111,7 @@ impl Connection<'_> {
                 figures.into_iter().flatten().collect()
             }
             (_, Destination::BacklightDriver) => return "That driver's".into(),
+            (_, Destination::Converter) if self.is_on_board => Vec::new(),
             (_, Destination::Converter) => return "The converter's".into(),
             _ => pin_figures(profile, self.signal),
         };
@@ -209,6 +212,7 @@ impl Overlay<'_> {
             } else {
                 Pull::ToGround
             },
+            is_on_board: self.board.is_from_tree,
             part: part(self.profile, signal),
             destination: Destination::of(self.profile, signal),
         };

@@ -155,6 +155,9 @@ impl Canvas {
 
     fn row(&mut self, y: u32, row: &Row, profile: &Profile) {
         let (class, from, label) = match row {
+            Row::Signal { connection, label } if connection.is_on_board => {
+                ("", connection.pin.line.clone(), label)
+            }
             Row::Signal { connection, label } => (
                 "",
                 format!("{}, pin {}", connection.pin.line, connection.pin.header),
@@ -173,6 +176,9 @@ impl Canvas {
         self.paragraph(PANEL_X + 10, y + 4, "", label, BOX_LETTERS);
         if let Row::Signal { connection, .. } = row {
             self.text(HEADER_X + 10, y - 6, "name", connection.signal.name());
+            if connection.is_on_board {
+                return self.block(y, "on the board");
+            }
             self.pull(y, connection.pull);
             if let Some(part) = connection.part {
                 self.part(y, part, profile);
@@ -253,6 +259,9 @@ impl Overlay<'_> {
             };
             match connection.destination {
                 Destination::Panel(_) => {}
+                Destination::Converter if !self.has_converter() => {
+                    unnamed.push(row("the present panel's enable line"))
+                }
                 Destination::Converter => video.push(row(
                     "its transmitter's enable. If high powers it down, the resistor goes to 3.3 V.",
                 )),
@@ -324,7 +333,16 @@ impl Overlay<'_> {
             "Not tried on a physical panel. The resistors' values are ours. The wiring table has each pin's levels.",
         );
         page.rect(MARGIN, TOP, [HEADER_X - MARGIN, y - 10 - TOP], "box");
-        page.text(MARGIN + 10, TOP + 20, "name", "The board's header");
+        page.text(
+            MARGIN + 10,
+            TOP + 20,
+            "name",
+            if self.board.is_from_tree {
+                "The board"
+            } else {
+                "The board's header"
+            },
+        );
         page.0.extend(wires.0);
         y += LINE;
         if let Some(pins) = &self.board.grounds {

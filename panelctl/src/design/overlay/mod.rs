@@ -2,34 +2,44 @@
 
 mod board;
 mod boot;
+mod choice;
 mod connections;
 mod diagram;
+mod limits;
 mod source;
+mod tree;
 mod wiring;
 
-pub use board::{Board, Pixels};
+pub use board::Board;
 pub use boot::Hdmi;
+pub use choice::Choice;
 pub use source::timing_node;
 
 use crate::design::boardfile::{Draft, Transmitter, quoted};
-use board::{Controller, DataMapping, Link, Pin, Video, bits_within};
-use panel_drv::{Depth, Error, Mode, Profile, Result, Signal};
+use crate::output::joined;
+use board::{Controller, Link, Pin, Video};
+use limits::{DataMapping, bits_within};
+use panel_drv::{Depth, Error, Mode, Plan, Profile, Result, Signal};
 use std::collections::BTreeMap;
 
 pub struct Overlay<'a> {
     profile: &'a Profile,
     /// What the board file gives as `panel`.
-    panel: &'a str,
+    panel: String,
     board: &'a Board,
     /// None where the board's HDMI is too slow, so that the converter must make the panel's timing itself.
     video: Option<(&'a Video, Mode)>,
     /// Why each better output was passed over.
     obstacles: Vec<String>,
     pins: BTreeMap<Signal, &'a Pin>,
+    /// What the user must know of a board that was read from its tree, and the rules that its wiring costs.
+    pub warnings: Vec<String>,
+    /// The frequency of the board's own backlight driver, where the profile allows it.
+    pwm_hz: Option<f64>,
 }
 
 impl<'a> Overlay<'a> {
-    pub fn new(profile: &'a Profile, panel: &'a str, board: &'a Board) -> Result<Self> {
+    pub fn new(profile: &'a Profile, panel: &str, board: &'a Board) -> Result<Self> {
         let mut video = None;
         let mut obstacles = Vec::new();
         for output in &board.video {
@@ -51,17 +61,32 @@ impl<'a> Overlay<'a> {
         }
         let mut overlay = Self {
             profile,
-            panel,
+            panel: panel.into(),
             board,
             video,
             obstacles,
             pins: BTreeMap::new(),
+            warnings: board.cautions.clone(),
+            pwm_hz: board
+                .pwm
+                .as_ref()
+                .and_then(|pwm| pwm.hz)
+                .filter(|_| !profile.has_driver()),
         };
         let mut needed = overlay.signals();
         if profile.dimming.is_some() {
             needed.extend([Signal::Sclk, Signal::Sin]);
         }
         overlay.pins = board.pins_for(&needed)?;
+        if let Some(hz) = overlay.pwm_hz
+            && Plan::parse(&overlay.board_file(), "the new board file").is_err()
+        {
+            overlay.pwm_hz = None;
+            overlay.warnings.push(format!(
+                "The board's backlight had PWM at {hz:.0} Hz, and gets the profile's own frequency. Make sure that its driver takes that."
+            ));
+        }
+        overlay.warnings.extend(overlay.costs(panel)?);
         Ok(overlay)
     }
 
@@ -76,8 +101,14 @@ impl<'a> Overlay<'a> {
         }
     }
 
+    /// Makes the board file name a copy of the profile that lies beside it, and gives that copy's name.
+    pub fn use_profile_copy(&mut self) -> String {
+        self.panel = self.profile_copy();
+        self.panel.clone()
+    }
+
     /// The name of the copy of a user's own profile, beside the board file.
-    pub fn profile_copy(&self) -> String {
+    fn profile_copy(&self) -> String {
         format!("{}.profile.toml", self.name())
     }
 
@@ -129,11 +160,45 @@ impl<'a> Overlay<'a> {
     /// The signals that get a line: the panel's, and a converter's enable where the board has a pin for it.
     fn signals(&self) -> Vec<Signal> {
         let mut signals = self.profile.listed_signals();
+        if self.board.is_from_tree {
+            signals.retain(|signal| self.board.pins.contains_key(signal));
+            let optional = self
+                .board
+                .pins
+                .keys()
+                .filter(|signal| !signals.contains(signal));
+            return [signals.clone(), optional.copied().collect()].concat();
+        }
         signals.retain(|signal| *signal != Signal::Pwm || self.board.pwm.is_some());
         if self.has_converter() && self.board.pins.contains_key(&Signal::TxEn) {
             signals.push(Signal::TxEn);
         }
         signals
+    }
+
+    /// The panel's signals for which a board's tree has no wire.
+    fn unwired(&self) -> Vec<Signal> {
+        let mut signals = self.profile.listed_signals();
+        signals.retain(|signal| self.board.is_from_tree && !self.pins.contains_key(signal));
+        signals
+    }
+
+    /// The rules that cannot be kept for want of those wires. `source` is where this machine finds the profile.
+    fn costs(&self, source: &str) -> Result<Vec<String>> {
+        let mut warnings = Vec::new();
+        if !self.unwired().is_empty() {
+            warnings.push(format!(
+                "No wire of ours is known for {}, so the board file says \"external\". Put in any that you have.",
+                joined(self.unwired(), ", ")
+            ));
+            let plan = Plan::parse(&self.board_file_for(source), "the new board file")?;
+            warnings.extend(
+                plan.unenforced()
+                    .iter()
+                    .map(|rule| format!("Not enforced: {rule}.")),
+            );
+        }
+        Ok(warnings)
     }
 
     fn transmitter(&self) -> Option<Transmitter> {
@@ -181,6 +246,11 @@ impl<'a> Overlay<'a> {
     }
 
     pub fn board_file(&self) -> String {
+        self.board_file_for(&self.panel)
+    }
+
+    /// The board file, with this as its `panel`.
+    pub fn board_file_for(&self, panel: &str) -> String {
         let board = self.board;
         let mut video = Vec::new();
         match self.video {
@@ -201,20 +271,33 @@ impl<'a> Overlay<'a> {
                 video.push("owner = \"hardware\" # the converter makes the panel's timing".into());
             }
         }
-        let wire = |signal: Signal| match (signal, &board.pwm) {
-            (Signal::Pwm, Some(pwm)) => format!(
-                "{{ pwm = {}, channel = {} }}",
-                quoted(&pwm.device),
-                pwm.channel
-            ),
-            _ => format!("{{ gpio = {} }}", quoted(&self.pins[&signal].line)),
+        let wire = |signal: Signal| {
+            let pin = self.pins[&signal];
+            let place = match (signal, &board.pwm) {
+                (Signal::Pwm, Some(pwm)) => {
+                    format!("pwm = {}, channel = {}", quoted(&pwm.device), pwm.channel)
+                }
+                _ if pin.is_regulator => format!("regulator = {}", quoted(&pin.line)),
+                _ => format!("gpio = {}", quoted(&pin.line)),
+            };
+            let polarity = if pin.active_low {
+                ", active_low = true"
+            } else {
+                ""
+            };
+            format!("{{ {place}{polarity} }}")
         };
         let mut signals: Vec<_> = self
             .signals()
             .into_iter()
             .map(|signal| (signal, Some(wire(signal))))
             .collect();
-        if board.pwm.is_none() {
+        signals.extend(
+            self.unwired()
+                .into_iter()
+                .map(|signal| (signal, Some(quoted("external")))),
+        );
+        if board.pwm.is_none() && !board.is_from_tree {
             signals.push((Signal::Pwm, Some(quoted("high"))));
         }
         let draft = Draft {
@@ -222,12 +305,13 @@ impl<'a> Overlay<'a> {
                 "{} on {}. Written by `panelctl overlay`.",
                 self.profile.model, board.description
             )],
-            panel: self.panel.into(),
+            panel: panel.into(),
             video,
             transmitter: self.transmitter(),
             options: self.options(),
             gpio_chip: board.gpio_chip.clone(),
             signals,
+            pwm_hz: self.pwm_hz,
             spi: self.spi().map(|spi| spi.device.clone()),
             i2c: board.i2c.as_ref().map(|i2c| i2c.device.clone()),
         };

@@ -1,16 +1,18 @@
 //! The overlay's source. `panel-lvds` has no delays, so its node names no supply, enable or backlight.
 
 use super::Overlay;
-use super::board::{Link, Transmitter};
+use super::board::{Link, Socket, Transmitter};
 use crate::design::escape::{comment, tree_string};
 use panel_drv::profile::ClockEdge;
 use panel_drv::{Level, Mode, Profile};
 
 /// The labels of the endpoints of the first port and of the second, at the panel and at the output.
 pub(super) const PANEL_ENDS: [&str; 2] = ["panelctl_panel_in", "panelctl_panel_in2"];
-pub(super) const OUTPUT_ENDS: [&str; 2] = ["panelctl_lvds_out", "panelctl_lvds_out2"];
+const OUTPUT_ENDS: [&str; 2] = ["panelctl_lvds_out", "panelctl_lvds_out2"];
 
-/// The binding of `panel-dpi` asks for a supply.
+pub(super) const PANEL_LABEL: &str = "panelctl_panel";
+
+/// The bindings of `panel-dpi` and `panel-edp` ask for a supply.
 const NO_SUPPLY: &str = "\t/* It switches nothing. */
 \tpanelctl_no_supply: regulator-panelctl {
 \t\tcompatible = \"regulator-fixed\";
@@ -19,6 +21,12 @@ const NO_SUPPLY: &str = "\t/* It switches nothing. */
 \t};
 
 ";
+
+/// The `compatible` by which Linux's own drivers know this panel.
+pub(super) fn linux_compatible(profile: &Profile) -> Option<&'static str> {
+    let name = format!("{},{}", profile.vendor.as_ref()?, profile.model);
+    Profile::known_to_linux().find(|known| known.eq_ignore_ascii_case(&name))
+}
 
 /// A `panel-timing` node, at this depth of tabs.
 pub fn timing_node(mode: &Mode, profile: &Profile, tabs: usize) -> String {
@@ -62,6 +70,7 @@ impl Overlay<'_> {
             Some((video, _)) if video.link == Link::Parallel => {
                 "Video is native parallel RGB.".into()
             }
+            Some((video, _)) if video.link == Link::Edp => "Video is native eDP.".into(),
             Some((video, _)) if video.link == Link::Hdmi => {
                 format!(
                     "Video goes over HDMI to a converter; load the EDID of `panelctl edid {name}`."
@@ -71,10 +80,18 @@ impl Overlay<'_> {
             None => "The board's HDMI cannot carry this panel's timing, so no video is described."
                 .into(),
         };
+        let owner = match self.video.and_then(|(video, _)| video.socket.as_ref()) {
+            Some(_) => {
+                "The nodes whose wires panelctl takes are disabled. The wiring page says what is left to the kernel."
+            }
+            None => {
+                "panelctl sequences the supplies and the backlight, so no node here claims them."
+            }
+        };
         let heading = comment(&format!("{} on {}", self.profile.model, board.description));
         let mut parts = vec![format!(
             "// SPDX-License-Identifier: GPL-2.0-only OR MIT OR Apache-2.0\n/*\n * {heading}. Written by `panelctl overlay`.\n * {video}\n \
-             * panelctl sequences the supplies and the backlight, so no node here claims them.\n */\n\n/dts-v1/;\n/plugin/;\n\n\
+             * {owner}\n */\n\n/dts-v1/;\n/plugin/;\n\n\
              / {{\n\tcompatible = {};\n}};\n",
             tree_string(&board.compatible)
         )];
@@ -102,8 +119,24 @@ impl Overlay<'_> {
                     .replace("{serial_hz}", &(7 * hz).to_string())
                     .replace("{lvds_hz}", &lvds_hz.to_string()),
             );
+            parts.extend(
+                video
+                    .socket
+                    .as_ref()
+                    .map(|socket| self.panel_node(&mode, socket)),
+            );
             if let Some(transmitter) = &video.transmitter {
-                parts.push(self.panel_node(&mode));
+                let ports = if self.dual_link().is_some() { 2 } else { 1 };
+                let socket = Socket {
+                    parent: "/".into(),
+                    name: "panel".into(),
+                    remotes: OUTPUT_ENDS[..ports]
+                        .iter()
+                        .map(|label| format!("&{label}"))
+                        .collect(),
+                    ..Socket::default()
+                };
+                parts.push(self.panel_node(&mode, &socket));
                 parts.push(transmitter.node(self.dual_link().is_some()));
             }
         }
@@ -111,66 +144,87 @@ impl Overlay<'_> {
         parts.join("\n")
     }
 
-    fn panel_node(&self, mode: &Mode) -> String {
-        let (name, timing) = (self.name(), timing_node(mode, self.profile, 2));
+    /// The panel's `compatible`, and whether its driver takes the timing from the node.
+    fn compatible(&self, socket: &Socket) -> (String, bool) {
         let vendor = self.profile.vendor.as_deref().unwrap_or("panelctl");
-        let own = tree_string(&format!("{vendor},{name}"));
-        let ports = self.panel_ports();
+        let own = tree_string(&format!("{vendor},{}", self.name()));
+        match (self.link(), linux_compatible(self.profile)) {
+            (Some(Link::Lvds), _) => (format!("{own}, \"panel-lvds\""), true),
+            (Some(Link::Edp), _) if socket.is_generic_edp => ("\"edp-panel\"".into(), true),
+            (Some(Link::Edp), Some(known)) => (tree_string(known), false),
+            // No eDP driver takes a timing from the tree, and a bridge takes any panel. The middle name tells the link.
+            (Some(Link::Edp), None) => (format!("{own}, \"panelctl,edp\", \"panel-dpi\""), true),
+            _ => (format!("{own}, \"panel-dpi\""), true),
+        }
+    }
+
+    fn panel_node(&self, mode: &Mode, socket: &Socket) -> String {
+        let (compatible, has_timing) = self.compatible(socket);
         // `panel-lvds` does not probe without a size, and takes 0 for an unknown one.
         let [width, height] = self.profile.size.active_mm.map(f64::round);
-        let (driver, link, supply) = match self.data_mapping() {
-            Some(sent) => (
-                "panel-lvds",
-                format!("data-mapping = \"{}\"", sent.name()),
-                "",
-            ),
-            None => (
-                "panel-dpi",
-                "power-supply = <&panelctl_no_supply>".into(),
-                NO_SUPPLY,
-            ),
+        let mut properties = vec![
+            format!("compatible = {compatible}"),
+            format!("width-mm = <{width}>"),
+            format!("height-mm = <{height}>"),
+        ];
+        let mut supply = "";
+        if let Some(sent) = self.data_mapping() {
+            properties.push(format!("data-mapping = \"{}\"", sent.name()));
+        } else if !socket.is_generic_edp {
+            properties.push("power-supply = <&panelctl_no_supply>".into());
+            supply = NO_SUPPLY;
+        }
+        properties.extend_from_slice(&socket.properties);
+        let mut parts = vec![
+            properties
+                .iter()
+                .map(|line| format!("\t\t{line};\n"))
+                .collect(),
+        ];
+        parts.extend(has_timing.then(|| timing_node(mode, self.profile, 2)));
+        parts.extend(self.panel_ports(&socket.remotes));
+        let label = if self.board.is_from_tree && !socket.is_generic_edp {
+            format!("{PANEL_LABEL}: ")
+        } else {
+            String::new()
         };
-        format!(
-            r#"&{{/}} {{
-{supply}	panel {{
-		compatible = {own}, "{driver}";
-		width-mm = <{width}>;
-		height-mm = <{height}>;
-		{link};
-
-{timing}
-{ports}	}};
-}};
-"#
-        )
+        let node = format!("\t{label}{} {{\n{}\t}};\n", socket.name, parts.join("\n"));
+        match socket.parent.as_str() {
+            "/" => format!("&{{/}} {{\n{supply}{node}}};\n"),
+            parent if supply.is_empty() => format!("&{{{parent}}} {{\n{node}}};\n"),
+            parent => format!(
+                "&{{/}} {{\n{}\n}};\n\n&{{{parent}}} {{\n{node}}};\n",
+                supply.trim_end()
+            ),
+        }
     }
 
     /// A transmitter's driver learns the order of two ports from the marks on the panel's.
-    fn panel_ports(&self) -> String {
-        let Some(pixels) = self.dual_link() else {
-            return format!(
+    fn panel_ports(&self, remotes: &[String]) -> Option<String> {
+        let (Some(pixels), [_, _]) = (self.dual_link(), remotes) else {
+            return Some(format!(
                 "\t\tport {{\n{}\t\t}};\n",
-                endpoint(PANEL_ENDS[0], OUTPUT_ENDS[0], 3)
-            );
+                endpoint(PANEL_ENDS[0], remotes.first()?, 3)
+            ));
         };
         let port = |index: usize| {
             format!(
                 "\n\t\t\tport@{index} {{\n\t\t\t\treg = <{index}>;\n\t\t\t\tdual-lvds-{}-pixels;\n\n{}\t\t\t}};\n",
                 pixels[index],
-                endpoint(PANEL_ENDS[index], OUTPUT_ENDS[index], 4)
+                endpoint(PANEL_ENDS[index], &remotes[index], 4)
             )
         };
-        format!(
+        Some(format!(
             "\t\tports {{\n\t\t\t#address-cells = <1>;\n\t\t\t#size-cells = <0>;\n{}{}\t\t}};\n",
             port(0),
             port(1)
-        )
+        ))
     }
 }
 
 fn endpoint(label: &str, remote: &str, tabs: usize) -> String {
     let indent = "\t".repeat(tabs);
-    format!("{indent}{label}: endpoint {{\n{indent}\tremote-endpoint = <&{remote}>;\n{indent}}};\n")
+    format!("{indent}{label}: endpoint {{\n{indent}\tremote-endpoint = <{remote}>;\n{indent}}};\n")
 }
 
 impl Transmitter {
@@ -178,11 +232,11 @@ impl Transmitter {
     fn node(&self, is_dual: bool) -> String {
         let label = &self.label;
         let Some(first) = self.port else {
-            let end = endpoint(OUTPUT_ENDS[0], PANEL_ENDS[0], 2);
+            let end = endpoint(OUTPUT_ENDS[0], &format!("&{}", PANEL_ENDS[0]), 2);
             return format!("&{label} {{\n\tstatus = \"okay\";\n\n\tport {{\n{end}\t}};\n}};\n");
         };
         let port = |index: usize, number: u32| {
-            let end = endpoint(OUTPUT_ENDS[index], PANEL_ENDS[index], 3);
+            let end = endpoint(OUTPUT_ENDS[index], &format!("&{}", PANEL_ENDS[index]), 3);
             format!("\n\t\tport@{number:x} {{\n\t\t\treg = <{number}>;\n\n{end}\t\t}};\n")
         };
         let mut ports = port(0, first);

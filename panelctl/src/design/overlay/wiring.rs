@@ -34,6 +34,19 @@ fn bullets(items: impl IntoIterator<Item = String>) -> String {
 
 /// The parts to fit between the two pins.
 fn between(connection: &Connection) -> String {
+    if connection.is_on_board {
+        let shift = if connection.part == Some(Part::LevelShifter) {
+            "; measure it, since at 3.3 V this pin needs a level shifter"
+        } else {
+            ""
+        };
+        let polarity = if connection.pin.active_low {
+            "low"
+        } else {
+            "high"
+        };
+        return format!("The board's own circuit, active {polarity}{shift}");
+    }
     match (connection.part, connection.pull, connection.signal) {
         (Some(Part::LoadSwitch(_) | Part::Regulator(_)), ..) => {
             format!("A load switch, with {PULL} to ground on its enable")
@@ -73,6 +86,7 @@ impl Overlay<'_> {
              on a video pair."
                 .into(),
         ];
+        cautions.extend(self.warnings.iter().map(|warning| without_html(warning)));
         cautions.extend(self.hazards().iter().map(|hazard| markdown(hazard)));
         bullets(cautions)
     }
@@ -84,7 +98,11 @@ impl Overlay<'_> {
                 it.signal.to_string(),
                 header,
                 line,
-                it.destination.to_string(),
+                if it.is_on_board && it.signal == Signal::TxEn {
+                    "the enable line of the tree's panel".into()
+                } else {
+                    it.destination.to_string()
+                },
                 between(&it),
                 it.levels(self.profile),
             ]
@@ -92,7 +110,11 @@ impl Overlay<'_> {
         table(
             &[
                 "Signal",
-                "Header pin",
+                if self.board.is_from_tree {
+                    "In the tree"
+                } else {
+                    "Header pin"
+                },
                 "Line",
                 "Panel",
                 "In between",
@@ -104,6 +126,9 @@ impl Overlay<'_> {
 
     fn notes(&self) -> String {
         let board = self.board;
+        if board.is_from_tree {
+            return "The tree does not give the pins of the board's connector. Make the cable by its schematic.".into();
+        }
         let header = board
             .grounds
             .as_ref()
@@ -187,7 +212,7 @@ impl Overlay<'_> {
         format!(
             "{}\n\nWire every ground pin. `panelctl info {}` names every pin, the video pairs too.",
             table(&headings, rows),
-            one_line(self.panel)
+            one_line(&self.panel)
         )
     }
 
@@ -258,6 +283,9 @@ impl Overlay<'_> {
                 };
                 format!("The board's own parallel RGB at {mode}.{depth}")
             }
+            Some((video, mode)) if video.link == Link::Edp => {
+                format!("The board's own eDP at {mode}. Link training decides the depth.")
+            }
             Some((_, mode)) => format!("A virtual output at {mode}."),
             None => format!(
                 "The board's HDMI cannot carry this panel's timing: {}. It needs a converter to {link} that makes the timing \
@@ -272,7 +300,7 @@ impl Overlay<'_> {
         let setup = if self.board.has_config_txt() {
             "`sudo panelctl setup` does all of this. By hand:\n\n"
         } else {
-            ""
+            "`sudo panelctl setup` does all but the boot loader's part. By hand:\n\n"
         };
         let steps: Vec<String> = self.steps().iter().map(|step| without_html(step)).collect();
         format!("{setup}{}", numbered(&steps))

@@ -1,4 +1,4 @@
-//! Sets a Raspberry Pi up for a panel, and takes that back.
+//! Sets a board up for a panel, and takes that back.
 //!
 //! `recipe` says what each file should hold. `changes` compares that with the disk, after taking out whatever the
 //! `record` says an earlier run put in. So a second run changes nothing, and undoing is a run that wants no file.
@@ -12,6 +12,8 @@ mod record;
 mod root;
 
 pub use changes::{Change, Changes};
-pub use recipe::{BOARD_FILE, BootFolder, Recipe, Request, WIRING_FOLDER, is_in_initramfs};
+pub use recipe::{
+    BOARD_FILE, BootFolder, OVERLAYS, Recipe, Request, WIRING_FOLDER, is_in_initramfs,
+};
 pub use record::Record;
 pub use root::Root;

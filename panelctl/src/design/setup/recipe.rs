@@ -1,4 +1,4 @@
-//! What each file of Raspberry Pi OS should hold for one panel.
+//! What each file of a system should hold for one panel.
 
 use super::conflicts::{self, Setting};
 use super::record::Record;
@@ -15,6 +15,8 @@ use std::process::{Command, Stdio};
 
 pub const BOARD_FILE: &str = "/etc/panelctl/panel.toml";
 pub const WIRING_FOLDER: &str = "/etc/panelctl/wiring";
+/// Where the overlay goes if we do not know the boot loader.
+pub const OVERLAYS: &str = "/etc/panelctl/overlays";
 const PROFILES: &str = "/etc/panelctl/profiles";
 const MODULES: &str = "/etc/modules-load.d/panelctl.conf";
 const INITRAMFS_HOOK: &str = "/etc/initramfs-tools/hooks/panelctl";
@@ -48,6 +50,8 @@ pub struct Recipe {
     pub notes: Vec<String>,
     /// Lines of the boot files that make the wiring unsafe until the user takes them out.
     pub conflicts: Vec<String>,
+    /// What the user must tell a boot loader that we do not know.
+    pub boot_step: Option<String>,
 }
 
 /// Whether a change to this file takes a new initramfs.
@@ -145,7 +149,7 @@ fn compile(source: &str) -> Result<Contents> {
         ))
     };
     let mut dtc = Command::new("dtc");
-    dtc.args(["-@", "-I", "dts", "-O", "dtb"])
+    dtc.args(["-q", "-@", "-I", "dts", "-O", "dtb"])
         .stdin(Stdio::piped())
         .stdout(Stdio::piped())
         .stderr(Stdio::piped());
@@ -198,7 +202,7 @@ fn users_plan(root: &Root, record: &Record, request: &Request) -> Result<Option<
 impl Recipe {
     pub fn new(
         root: &Root,
-        folder: &BootFolder,
+        folder: Option<&BootFolder>,
         record: &Record,
         request: &Request,
     ) -> Result<Self> {
@@ -207,6 +211,7 @@ impl Recipe {
             files: Vec::new(),
             notes: Vec::new(),
             conflicts: Vec::new(),
+            boot_step: None,
         };
         let source = crate::design::boardfile::lasting_name(request.panel);
         let overlay = Overlay::new(request.profile, &source, request.board)?;
@@ -216,10 +221,14 @@ impl Recipe {
         );
         recipe.whole(format!("{WIRING_FOLDER}/{name}.md"), overlay.wiring());
         recipe.whole(format!("{WIRING_FOLDER}/{name}.svg"), overlay.diagram());
-        recipe.files.push((
-            format!("{}/overlays/{name}.dtbo", folder.path),
-            Edit::Whole(compile(&overlay.source())?),
-        ));
+        recipe.notes.extend_from_slice(&overlay.warnings);
+        let overlays = folder.map_or(OVERLAYS.into(), |folder| {
+            format!("{}/overlays", folder.path)
+        });
+        let compiled = format!("{overlays}/{name}.dtbo");
+        recipe
+            .files
+            .push((compiled.clone(), Edit::Whole(compile(&overlay.source())?)));
 
         let asked = request.link_bits.unwrap_or(plan.setting().depth);
         let depth = overlay.hdmi_depth(&plan.setting().mode, asked);
@@ -255,6 +264,10 @@ impl Recipe {
                 format!("{HEADING}\n{}\n", boot.modules.join("\n")),
             );
         }
+        let Some(folder) = folder else {
+            recipe.boot_step = Some(overlay.boot_loader_step(&compiled, &boot));
+            return Ok(recipe);
+        };
         recipe.review(folder, request.board, &plan, boot.edid.is_some());
         if !boot.arguments.is_empty() {
             recipe.files.push((
@@ -331,7 +344,7 @@ impl Recipe {
                 format!("{PROFILES}/{}.toml", overlay.name()),
                 text::read_bytes(Path::new(request.panel), text::MAX_BYTES)?,
             );
-            installed = Overlay::new(request.profile, &copy, request.board)?.board_file();
+            installed = overlay.board_file_for(&copy);
         }
         let Some(users) = users_plan(root, record, request)? else {
             self.whole(BOARD_FILE.into(), installed);

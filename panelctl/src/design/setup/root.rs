@@ -103,12 +103,16 @@ impl Root {
         }
     }
 
-    /// The board that its device tree names, if we have a description of it.
-    pub fn board(&self) -> Result<Option<Board>> {
-        let Some(tree) = ["/proc/device-tree", "/sys/firmware/devicetree/base"]
+    /// The folder of the running device tree.
+    pub fn tree(&self) -> Option<&'static str> {
+        ["/proc/device-tree", "/sys/firmware/devicetree/base"]
             .into_iter()
             .find(|it| self.has(it))
-        else {
+    }
+
+    /// The board that its device tree names, if we have a description of it.
+    pub fn board(&self) -> Result<Option<Board>> {
+        let Some(tree) = self.tree() else {
             return Ok(None);
         };
         let property = |name: &str| {
