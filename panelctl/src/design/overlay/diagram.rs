@@ -260,7 +260,7 @@ impl Overlay<'_> {
             match connection.destination {
                 Destination::Panel(_) => {}
                 Destination::Converter if !self.has_converter() => {
-                    unnamed.push(row("the present panel's enable line"))
+                    unnamed.push(row("the present panel's enable line"));
                 }
                 Destination::Converter => video.push(row(
                     "its transmitter's enable. If high powers it down, the resistor goes to 3.3 V.",

@@ -67,7 +67,7 @@ pub fn in_force<'a>(settings: &'a [Setting], models: &[&str]) -> Vec<&'a Setting
             "all" => (is_for_model, is_for_none) = (true, false),
             "none" => is_for_none = true,
             model if model.starts_with("pi") || model.starts_with("cm") => {
-                is_for_model = models.contains(&model)
+                is_for_model = models.contains(&model);
             }
             // Any other filter depends on what is plugged in, so it may match.
             _ => {}
