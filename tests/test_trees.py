@@ -4,11 +4,12 @@ import re
 import shutil
 import subprocess
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 
 import pytest
 import survey
-from board import ROOT, panelctl
+from board import ROOT, Board, panelctl
 from flat_tree import Tree
 
 # One for each way in which a tree links, powers or lights its panel.
@@ -179,13 +180,16 @@ def test_setup_reads_the_running_tree_and_leaves_one_step(tmp_path: Path) -> Non
     assert not (root / "etc").exists()
 
 
-def test_the_result_lights_on_the_virtual_board(board, tmp_path: Path) -> None:  # type: ignore[no-untyped-def]
-    panelctl("overlay", "lc320wxe", "--board", vendor_blob(tmp_path), "--out", tmp_path)
+# panelctl cannot drive an open drain, so that regulator stays the kernel's and is switched through it.
+@pytest.mark.parametrize("more", ["", "&rail { gpio-open-drain; };"], ids=["line", "regulator"])
+def test_the_result_lights_on_the_virtual_board(board: Callable[..., Board], more: str, tmp_path: Path) -> None:
+    panelctl("overlay", "lc320wxe", "--board", vendor_blob(tmp_path, more), "--out", tmp_path)
+    assert ("regulator =" in (tmp_path / "lc320wxe.toml").read_text()) == bool(more)
     script = "panelctl doctor; panelctl bringup --dwell 20ms --out $OUT/b"
     run = board(
         (tmp_path / "lc320wxe.toml").read_text(),
         script,
-        flags=("-d", after_vendors(VENDOR, tmp_path / "lc320wxe.dtso")),
+        flags=("-d", after_vendors(VENDOR + more, tmp_path / "lc320wxe.dtso")),
     )
     run.assert_clean()
     assert run.order("VLCD_EN", "BL_ON").startswith("+VLCD_EN +BL_ON -BL_ON")
