@@ -85,7 +85,8 @@ def refusal(*words: str | Path) -> str:
 def convert(folder: Path, profile: str, base: Path, *flags: str) -> Tree:
     (folder / "mine.toml").write_text(profile)
     panelctl("overlay", folder / "mine.toml", "--board", base, "--out", folder, *flags)
-    merged = survey.apply(base, folder / "ours.dtso")
+    (source,) = folder.glob("*.dtso")
+    merged = survey.apply(base, source)
     panelctl("check", folder / "mine.toml", "--dts", merged)
     return Tree(merged)
 
@@ -155,6 +156,13 @@ def test_an_edp_output(name: str, is_ours: bool, tmp_path: Path) -> None:
     convert(tmp_path, EDP, survey.blob(name))
     signals = tomllib.loads((tmp_path / "ours.toml").read_text())["signals"]
     assert (signals["VLCD"] != "external") == is_ours and "pwm" in signals["PWM"]
+
+
+def test_a_named_edp_panel_keeps_the_timing_of_its_tree(tmp_path: Path) -> None:
+    base = survey.blob("rk3288-veyron-jerry")
+    after = convert(tmp_path, panelctl("import", base, "-o", "-"), base)
+    assert after.by_path["/panel-panelctl"].strings("compatible") == ["innolux,n116bge"]
+    assert after.by_path["/panel-panelctl/panel-timing"].cells("clock-frequency") == [74_250_000]
 
 
 def test_the_backlight_keeps_the_trees_frequency(tmp_path: Path) -> None:

@@ -3,6 +3,7 @@
 use super::Overlay;
 use super::board::{Link, Socket, Transmitter};
 use crate::design::escape::{comment, tree_string};
+use crate::design::known::Known;
 use panel_drv::profile::ClockEdge;
 use panel_drv::{Level, Mode, Profile};
 
@@ -26,6 +27,12 @@ const NO_SUPPLY: &str = "\t/* It switches nothing. */
 pub(super) fn linux_compatible(profile: &Profile) -> Option<&'static str> {
     let name = format!("{},{}", profile.vendor.as_ref()?, profile.model);
     Profile::known_to_linux().find(|known| known.eq_ignore_ascii_case(&name))
+}
+
+/// Whether Linux's driver has this very mode for the panel, and so needs no timing in its node.
+fn is_linux_mode(compatible: &str, mode: &Mode) -> bool {
+    let own = Profile::find(compatible).and_then(|linux| Known::timing_of(&linux));
+    own.is_ok_and(|own| own.mode == *mode)
 }
 
 /// A `panel-timing` node, at this depth of tabs.
@@ -145,21 +152,21 @@ impl Overlay<'_> {
     }
 
     /// The panel's `compatible`, and whether its driver takes the timing from the node.
-    fn compatible(&self, socket: &Socket) -> (String, bool) {
+    fn compatible(&self, mode: &Mode, socket: &Socket) -> (String, bool) {
         let vendor = self.profile.vendor.as_deref().unwrap_or("panelctl");
         let own = tree_string(&format!("{vendor},{}", self.name()));
         match (self.link(), linux_compatible(self.profile)) {
             (Some(Link::Lvds), _) => (format!("{own}, \"panel-lvds\""), true),
             (Some(Link::Edp), _) if socket.is_generic_edp => ("\"edp-panel\"".into(), true),
-            (Some(Link::Edp), Some(known)) => (tree_string(known), false),
-            // No eDP driver takes a timing from the tree, and a bridge takes any panel. The middle name tells the link.
+            (Some(Link::Edp), Some(known)) => (tree_string(known), !is_linux_mode(known, mode)),
+            // `panel-edp` takes only a panel that it knows, and a bridge takes any panel. The middle name tells the link.
             (Some(Link::Edp), None) => (format!("{own}, \"panelctl,edp\", \"panel-dpi\""), true),
             _ => (format!("{own}, \"panel-dpi\""), true),
         }
     }
 
     fn panel_node(&self, mode: &Mode, socket: &Socket) -> String {
-        let (compatible, has_timing) = self.compatible(socket);
+        let (compatible, has_timing) = self.compatible(mode, socket);
         // `panel-lvds` does not probe without a size, and takes 0 for an unknown one.
         let [width, height] = self.profile.size.active_mm.map(f64::round);
         let mut properties = vec![
