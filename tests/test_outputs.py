@@ -66,7 +66,7 @@ def test_an_expander_that_resets_and_a_watched_bit_that_falls_are_faults(board):
         parts.bridge = { address = 0x2c, registers.state = { index = 0, fields.locked.bit = 0 } }
         steps = [{ when = "while-lit", wait = "bridge.state.locked", value = 1 }]"""
     script = """i2cset -y 0 0x20 3 0xff; i2cset -y 0 0x2c 0 1; panelctl on
-        mark reset; i2cset -y 0 0x20 3 0xff; soon says '"faults":1'; await on; (($(i2cget -y 0 0x20 3) == 0xfe))
+        mark reset; i2cset -y 0 0x20 3 0xff; soon says 'chip been reset'; await on; (($(i2cget -y 0 0x20 3) == 0xfe))
         mark unlocked; i2cset -y 0 0x2c 0 0; soon says 'bridge.state.locked is 0x0'; panelctl stop"""
     run = board(board_file("lc320wxe", ('{ gpio = "VLCD_EN" }', '{ register = "io.output.p0" }'), add=parts), script)
     assert run.story("reset") == "-BL_ON -VIDEO +VIDEO +BL_ON"

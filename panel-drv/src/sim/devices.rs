@@ -60,7 +60,7 @@ impl Output for Device {
     }
 
     fn read_back(&mut self) -> Result<Option<bool>> {
-        let model = self.reach();
+        let model = self.sim.model();
         let reads_back = model.plan.file.gpio.read_back;
         Ok(reads_back.then(|| model.is_high(self.signal)))
     }

@@ -310,7 +310,8 @@ fn an_edited_profile_is_checked_again() {
     );
     assert_says(rig.panel.plan().assumed().join(""), &["dark_to_video_off"]);
 
-    let edits: [(fn(&mut Profile), &str); 4] = [
+    type Edit = fn(&mut Profile);
+    let edits: [(Edit, &str); 4] = [
         (
             |it| it.options.get_mut("mapping").unwrap().default = "JEIDA".into(),
             "default",

@@ -7,7 +7,7 @@ use crate::drive::instance::Instance;
 use crate::drive::protocol::{Request, ServiceStatus};
 use crate::drive::service::switch_off_unserved;
 use crate::output;
-use panel_drv::{Error, ErrorKind, Plan, Result, Target};
+use panel_drv::{Error, ErrorKind, Plan, Result, State, Target};
 use std::process::ExitCode;
 
 fn light(global: &Global, request: &Request) -> Result<ExitCode> {
@@ -87,10 +87,11 @@ pub fn stop(global: &Global) -> Result<ExitCode> {
     };
     let last = power_down(&instance, &mut client, &Request::Stop {});
     // A service that is held up, or has hung, is not about to end.
-    if !last
-        .as_ref()
-        .is_err_and(|error| error.kind() == ErrorKind::Busy)
-    {
+    let is_held_up = last.as_ref().is_err_and(|error| {
+        let is_under_way = |status: ServiceStatus| status.panel.state == State::PoweringDown;
+        error.kind() == ErrorKind::Busy || client.status().is_ok_and(is_under_way)
+    });
+    if !is_held_up {
         client.wait_for_end();
     }
     let last = ServiceStatus {

@@ -322,7 +322,7 @@ fn stop_answers_while_a_rail_holds_up_the_power_down() {
     ));
     shell.expect("on", 0, &[]);
     shell.expect("inject writes-lost", 0, &[]);
-    shell.expect("stop", 3, &["service stays", "until VGH will"]);
+    shell.expect("stop", 3, &["until VGH will"]);
     assert_eq!(shell.json("status", 0)["running"], true);
     shell.expect("inject writes-lost --clear", 0, &[]);
     shell.until(|status| status["running"] == false);

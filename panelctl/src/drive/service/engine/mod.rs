@@ -99,12 +99,6 @@ impl Engine {
                 self.waiters.dismiss(&self.snapshot(), outcome);
                 return ended;
             }
-            if self.ending.is_some()
-                && let Some(Err(stalled)) = self.panel.outcome()
-                && self.panel.status().fault.is_some()
-            {
-                self.waiters.tell_of_stall(stalled);
-            }
             match self.inbox.next() {
                 Some(job) => self.take(job),
                 None => self.panel.wait(next, Some(self.inbox.wake())),

@@ -103,12 +103,4 @@ impl Waiters {
                 .give(outcome.clone().map(|()| snapshot.clone()));
         }
     }
-
-    /// The service is to end, and a fault holds up its power-down for no one knows how long.
-    pub fn tell_of_stall(&mut self, error: Error) {
-        let error = error.about("the service stays until the panel is off");
-        for waiter in self.0.drain(..) {
-            waiter.reply.give(Err(error.clone()));
-        }
-    }
 }
