@@ -107,6 +107,14 @@ def test_a_kernels_board_takes_our_panel(name: str, tmp_path: Path) -> None:
             "external",
             "WRONG",
         ),
+        (
+            "&{/old-panel} { /delete-property/ power-supply; vdd-supply = <&rail>; };",
+            "VLCD",
+            {"gpio": "VLCD_EN"},
+            "gives as 12 V",
+        ),
+        ("&rail { startup-delay-us = <300000>; };", "VLCD", {"gpio": "VLCD_EN"}, "has 300 ms of"),
+        ("&lvds { lcd-supply = <&rail>; vcc-supply = <&rail>; };", "VLCD", "external", "also supplies"),
         ("/ { touch { vdd-supply = <&rail>; }; };", "VLCD", "external", "Not enforced: the off time"),
         ("/ { led { gpios = <&gpio 0 0>; }; };", "VLCD", "external", "shares its line with /led"),
         ('&rail { compatible = "regulator-gpio"; };', "VLCD", {"regulator": "panelctl-vlcd"}, "USERSPACE_CONSUMER"),
@@ -127,6 +135,11 @@ def test_each_wire_is_the_trees(more: str, signal: str, wire: object, says: str,
     assert after.by_path["/gpio-sim/bank0"].strings("gpio-line-names")[1] == ("KEPT" if "KEPT" in more else "VBL_EN")
     assert panelctl("overlay", "lc320wxe", "--board", tmp_path / "vendor.dts", "--board-file") == board_file
     assert "overlay already" in refusal("overlay", "lc320wxe", "--board", tmp_path / "lc320wxe.dtb")
+
+
+def test_a_supply_that_would_destroy_the_panel_is_refused(tmp_path: Path) -> None:
+    more = "&rail { regulator-min-microvolt = <15000000>; regulator-max-microvolt = <18000000>; };"
+    assert "15 to 18 V" in refusal("overlay", "lc320wxe", "--board", vendor_blob(tmp_path, more))
 
 
 def test_an_output_is_asked_for_and_gets_two_ports(tmp_path: Path) -> None:
@@ -168,6 +181,13 @@ def test_a_named_edp_panel_keeps_the_timing_of_its_tree(tmp_path: Path) -> None:
 def test_the_backlight_keeps_the_trees_frequency(tmp_path: Path) -> None:
     convert(tmp_path, DUAL.replace("ports = 2, ", ""), vendor_blob(tmp_path))
     assert tomllib.loads((tmp_path / "ours.toml").read_text())["backlight"] == {"pwm_hz": 200}
+
+
+@pytest.mark.parametrize(("limits", "is_given"), [("min_ms = 1", True), ("min_ms = 1, max_ms = 200", False)])
+def test_an_unknown_enable_never_lets_video_start_before_vlcd(limits: str, is_given: bool, tmp_path: Path) -> None:
+    profile = DUAL.replace("ports = 2, ", "") + f"sequence.vlcd_to_video = {{ {limits} }}\n"
+    convert(tmp_path, profile, vendor_blob(tmp_path, "&{/old-panel} { enable-gpios = <&gpio 7 0>; };"))
+    assert ("TX_EN" in tomllib.loads((tmp_path / "ours.toml").read_text())["signals"]) == is_given
 
 
 def test_setup_reads_the_running_tree_and_leaves_one_step(tmp_path: Path) -> None:

@@ -58,7 +58,7 @@ fn describe(tree: &Tree, wanted: Option<&str>, profile: &Profile) -> Result<Boar
     }
     let mut video = video::connect(&output, profile, &mut patch, &mut cautions)?;
     let kernel_keeps_power = video::kernel_keeps_power(&output, profile);
-    let wired = Wires::new(profile, &mut patch, &mut cautions).take(&output, kernel_keeps_power);
+    let wired = Wires::new(profile, &mut patch, &mut cautions).take(&output, kernel_keeps_power)?;
     if let Some(socket) = video
         .socket
         .as_mut()

@@ -8,8 +8,8 @@ use crate::design::devicetree::Node;
 use crate::design::escape::tree_string;
 use crate::design::overlay::board::{Controller, Pin};
 use crate::output::joined;
-use panel_drv::profile::{ExtraPin, PinKind};
-use panel_drv::{Profile, Rail, Signal};
+use panel_drv::profile::{ExtraPin, Gap, PinKind};
+use panel_drv::{Profile, Rail, Result, Signal};
 use std::collections::BTreeMap;
 
 pub struct Wires<'a, 'p> {
@@ -18,7 +18,7 @@ pub struct Wires<'a, 'p> {
     cautions: &'p mut Vec<String>,
     /// The nodes that give way to us.
     freed: Vec<Node<'a>>,
-    taken: Vec<Line<'a>>,
+    taken: Vec<(Signal, Line<'a>)>,
     /// The `gpio-line-names` that we write, by the chip's path.
     names: BTreeMap<String, Vec<String>>,
     pins: BTreeMap<Signal, Pin>,
@@ -66,7 +66,7 @@ impl<'a, 'p> Wires<'a, 'p> {
     }
 
     /// `kernel_keeps_power` leaves the panel's own supply and lines with its node.
-    pub fn take(mut self, output: &Output<'a>, kernel_keeps_power: bool) -> Wired<'a> {
+    pub fn take(mut self, output: &Output<'a>, kernel_keeps_power: bool) -> Result<Wired<'a>> {
         let panel = output.panel_node();
         let light = self.backlight(output);
         self.freed.extend(
@@ -75,27 +75,20 @@ impl<'a, 'p> Wires<'a, 'p> {
                 .into_iter()
                 .chain(light),
         );
-        let rail = panel.and_then(|panel| {
-            ["power-supply", "vcc-supply"]
-                .iter()
-                .find_map(|name| panel.follow(name))
-        });
+        let rail = panel.and_then(supply::of_panel);
         // The older binding of NXP's LCDIF has the panel's supply in the controller's node, where no driver takes it.
         let rail = rail.or(output.transmitter.follow("lcd-supply"));
-        self.compare_volts(Rail::Vlcd, rail);
+        self.compare_volts(Rail::Vlcd, rail)?;
         if kernel_keeps_power {
             self.cautions.push(
                 "Linux has no timing for this eDP panel, so its driver keeps the supply, to read the panel's EDID.".into(),
             );
         } else {
-            let mut owners = self.freed.clone();
-            owners.extend(
-                output
-                    .transmitter
-                    .has("lcd-supply")
-                    .then_some(output.transmitter),
-            );
             if let Some(rail) = rail {
+                let mut owners = self.freed.clone();
+                if supply::only_passes_on(output.transmitter, rail) {
+                    owners.push(output.transmitter);
+                }
                 self.supply(Signal::Vlcd, rail, &owners);
             }
             if let Some(panel) = panel {
@@ -103,7 +96,8 @@ impl<'a, 'p> Wires<'a, 'p> {
             }
         }
         if let Some(light) = light {
-            self.light(light, rail);
+            self.light(light, rail)?;
+            self.dimmer(light);
         }
         for (chip, names) in &self.names {
             self.patch.set(
@@ -123,11 +117,11 @@ impl<'a, 'p> Wires<'a, 'p> {
                 pin_states.push(state);
             }
         }
-        Wired {
+        Ok(Wired {
             pins: self.pins,
             pwm: self.pwm,
             pin_states,
-        }
+        })
     }
 
     /// The backlight's node, if it is one that we can take apart.
@@ -166,22 +160,10 @@ impl<'a, 'p> Wires<'a, 'p> {
         None
     }
 
-    fn compare_volts(&mut self, rail: Rail, regulator: Option<Node<'_>>) {
-        let name = if rail == Rail::Vlcd {
-            "panel"
-        } else {
-            "backlight"
-        };
-        let board = regulator.and_then(supply::volts);
-        let own = self.profile.supplies.get(&rail).map(|supply| &supply.volts);
-        self.cautions.push(match (board, own) {
-            (Some(volts), Some(own)) if !(own.min..=own.max).contains(&volts) => format!(
-                "WRONG VOLTAGE: the board gives the {name} {volts} V, and the new one takes {} to {} V. Do not plug it in to this supply.",
-                own.min, own.max
-            ),
-            (Some(volts), _) => format!("The new {name}'s voltage must be the board's, which the tree gives as {volts} V. Measure it first."),
-            (None, _) => format!("The new {name}'s voltage must be the board's, which the tree does not give. Measure it first."),
-        });
+    fn compare_volts(&mut self, rail: Rail, regulator: Option<Node<'_>>) -> Result<()> {
+        let caution = supply::compare_volts(self.profile, rail, regulator)?;
+        self.cautions.push(caution);
+        Ok(())
     }
 
     /// Keeps a regulator on that would otherwise lose its last user, by giving it one that is always on.
@@ -220,6 +202,7 @@ impl<'a, 'p> Wires<'a, 'p> {
                 }
                 // Linux takes a fixed regulator's polarity from this property, whatever the line's flags say.
                 self.line(signal, &line, !regulator.has("enable-active-high"));
+                self.cautions.extend(supply::lost_delays(regulator, signal));
                 if let Some(source) = regulator.follow("vin-supply") {
                     self.hold_on(source, signal);
                 }
@@ -256,9 +239,14 @@ impl<'a, 'p> Wires<'a, 'p> {
     fn line(&mut self, signal: Signal, line: &Line<'a>, active_low: bool) {
         let mut others = line.claimants();
         others.retain(|node| !self.freed.contains(node));
+        if let Some((first, _)) = self.taken.iter().find(|(_, taken)| taken.is(line)) {
+            return self.cautions.push(format!(
+                "{first} has {}, so {signal} moves with it, and not in its own turn.",
+                line.describe()
+            ));
+        }
         let why = match line.offset() {
             _ if !others.is_empty() => format!("{} also has it", paths(&others)),
-            _ if self.taken.iter().any(|taken| taken.is(line)) => "another signal has it".into(),
             _ if line.is_single_ended() => {
                 "it is an open drain or source, which panelctl cannot drive".into()
             }
@@ -269,7 +257,7 @@ impl<'a, 'p> Wires<'a, 'p> {
             Some(offset) => {
                 let name = self.name(signal, line.chip, offset);
                 self.patch.enable(line.chip);
-                self.taken.push(line.clone());
+                self.taken.push((signal, line.clone()));
                 self.pins.insert(
                     signal,
                     Pin {
@@ -317,27 +305,45 @@ impl<'a, 'p> Wires<'a, 'p> {
             .map(|(signal, _)| *signal)
     }
 
+    /// The signal that gets the panel's `enable-gpios`. The binding does not say what that line switches.
+    fn meaning_of_enable(&mut self, rail: Option<Node<'a>>) -> Option<Signal> {
+        let has_switch =
+            self.pins.contains_key(&Signal::Vlcd) || rail.is_some_and(supply::can_go_off);
+        let to_video = self.profile.sequence.get(&Gap::VlcdToVideo);
+        let has_deadline = to_video.is_some_and(|interval| interval.max_ms.is_some());
+        let (signal, reading) = match self.own_pin(&["ENABLE", "EN", "DISP"]) {
+            Some(pin) => (pin, "the panel's pin of that name"),
+            // Behind TX_EN such a panel's video starts before VLCD, which is safe only if the line does stop video.
+            None if has_switch && has_deadline => {
+                self.cautions.push(
+                    "`enable-gpios` gets no signal. If it goes to the panel, add ENABLE under [pins] in the profile; if \
+                     it enables the transmitter, give it to TX_EN in the board file."
+                        .into(),
+                );
+                return None;
+            }
+            None if has_switch => (
+                Signal::TxEn,
+                "an enable that may follow the supply, with video. If it does not stop video, nothing holds back \
+                 another program's",
+            ),
+            None => (
+                Signal::Vlcd,
+                "the switch of the panel's supply, since the tree shows no other. If it is none, the panel always has \
+                 power, and neither the off time nor the order of VLCD against video is kept",
+            ),
+        };
+        self.cautions.push(format!(
+            "We read `enable-gpios` as {signal}, {reading}. Look in the schematic."
+        ));
+        Some(signal)
+    }
+
     fn panel_lines(&mut self, panel: Node<'a>, rail: Option<Node<'a>>) {
         let mut used = Vec::new();
-        if let Some(line) = Line::named(panel, "enable").first() {
-            // The binding does not say what this line switches.
-            let has_switch =
-                self.pins.contains_key(&Signal::Vlcd) || rail.is_some_and(supply::can_go_off);
-            let (signal, reading) = match self.own_pin(&["ENABLE", "EN", "DISP"]) {
-                Some(pin) => (pin, "the panel's pin of that name"),
-                None if has_switch => (
-                    Signal::TxEn,
-                    "an enable that may follow the supply, with video",
-                ),
-                None => (
-                    Signal::Vlcd,
-                    "the switch of the panel's supply, since the tree shows no other. If it is none, the panel always has \
-                     power, and neither the off time nor the order of VLCD against video is kept",
-                ),
-            };
-            self.cautions.push(format!(
-                "We read `enable-gpios` as {signal}, {reading}. Look in the schematic."
-            ));
+        if let Some(line) = Line::named(panel, "enable").first()
+            && let Some(signal) = self.meaning_of_enable(rail)
+        {
             self.line(signal, line, line.is_active_low());
             used.push(line.clone());
         }
@@ -372,10 +378,10 @@ impl<'a, 'p> Wires<'a, 'p> {
         }
     }
 
-    fn light(&mut self, light: Node<'a>, panel_rail: Option<Node<'a>>) {
+    fn light(&mut self, light: Node<'a>, panel_rail: Option<Node<'a>>) -> Result<()> {
         self.patch.disable(light);
         let rail = light.follow("power-supply");
-        self.compare_volts(Rail::Vbl, rail);
+        self.compare_volts(Rail::Vbl, rail)?;
         if let Some(rail) = rail.filter(|rail| Some(*rail) != panel_rail) {
             self.supply(Signal::Vbl, rail, &[light]);
         }
@@ -387,6 +393,10 @@ impl<'a, 'p> Wires<'a, 'p> {
         if let Some(line) = Line::named(light, name).first() {
             self.line(Signal::BlOn, line, line.is_active_low());
         }
+        Ok(())
+    }
+
+    fn dimmer(&mut self, light: Node<'a>) {
         let Some(pwm) = Pwm::all(light).into_iter().next() else {
             return;
         };
