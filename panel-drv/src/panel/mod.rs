@@ -168,7 +168,7 @@ impl Panel {
                 Next::Wait(step) => match devices.backlight.follow_governor(ledger) {
                     Err(fault) => ledger.raise(fault),
                     Ok(new_duty) => {
-                        if progress::has_arrived(ledger) && ledger.sequencer.target != Target::Off {
+                        if progress::has_recovered(ledger) {
                             ledger.faults.recovered(now);
                         }
                         self.step_at = step;

@@ -24,6 +24,12 @@ pub(super) fn has_arrived(ledger: &Ledger) -> bool {
     }
 }
 
+/// Whether a fault is over. One that left an output on is not, though the panel may look as if it only awaits video.
+pub(super) fn has_recovered(ledger: &Ledger) -> bool {
+    let sequencer = &ledger.sequencer;
+    has_arrived(ledger) && sequencer.target != Target::Off && !sequencer.has_stuck_output()
+}
+
 pub(super) fn state(ledger: &Ledger) -> State {
     let sequencer = &ledger.sequencer;
     let lit = sequencer.is_on(Stage::Light);

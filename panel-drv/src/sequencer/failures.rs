@@ -26,6 +26,11 @@ impl Sequencer {
         }
     }
 
+    /// Whether an output would not switch off, and was left behind.
+    pub fn has_stuck_output(&self) -> bool {
+        !self.stuck.is_empty()
+    }
+
     /// The stage that will not switch off, where the power-down stands still at one.
     pub fn blocked_at(&self) -> Option<Stage> {
         self.blocked.map(|(stage, _)| stage)

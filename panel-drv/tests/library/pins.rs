@@ -2,6 +2,7 @@
 
 use crate::common::*;
 use panel_drv::Signal::{BlOn, TxEn, Video, Vlcd};
+use panel_drv::gate::Call;
 use panel_drv::sim::Failure;
 use panel_drv::{Cause, ErrorKind, Plan, Profile, Signal, State, Target};
 
@@ -71,6 +72,22 @@ fn a_reset_is_named_though_the_panel_complains_first() {
         let fault = rig.panel.status().last_fault.unwrap();
         assert_says(fault.message, &["VLCD went off", "reset"]);
     }
+}
+
+#[test]
+fn a_sleeping_panel_that_awaits_a_program_is_not_off_with_an_output_stuck() {
+    let mut rig = Rig::of("lc320wxe");
+    rig.panel.on().unwrap();
+    rig.panel.gate_display().unwrap();
+    rig.panel.set_retries(3);
+    rig.sim.fail(Failure::WritesLost, true);
+    rig.panel.submit(Call::End, None).unwrap();
+    rig.panel.suspend(true);
+    rig.run(ms(2000));
+    rig.panel.request(Target::Blank);
+    rig.run(ms(2000));
+    assert!(rig.sim.is_high(Vlcd));
+    assert_eq!(rig.panel.state(), State::Fault);
 }
 
 #[test]
