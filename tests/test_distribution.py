@@ -29,7 +29,7 @@ say loaded --config /tmp/parts.toml reg read io output; panelctl --config /tmp/p
 mkdir -p /boot/firmware /etc/initramfs-tools; echo dtoverlay=vc4-kms-v3d >/boot/firmware/config.txt; echo rootwait >/boot/firmware/cmdline.txt
 rm -f /usr/sbin/update-initramfs; printf '#!/bin/sh\\necho "initramfs made with $*"' >/usr/sbin/update-initramfs; chmod +x /usr/sbin/update-initramfs
 echo "== not-root"; exits 4 setpriv --reuid 65534 --regid 65534 --clear-groups panelctl setup lc420euf --board rpi4
-say recognised setup lc420euf; say setup setup lc420euf --board rpi4; say again setup lc420euf --board rpi4; say undo setup --undo
+say recognised setup lc420euf --dry-run; say setup setup lc420euf --board rpi4; say again setup lc420euf --board rpi4; say undo setup --undo
 
 cover /sys/module; say old-kernel doctor
 controller=/tmp/devices/spi; mkdir -p $controller/spi_master/spi0/spi0.0 /tmp/drivers/{{spi-bcm2835,dw_spi_mmio}}
@@ -57,7 +57,7 @@ def test_modules_setup_released_lines_and_the_word_gap(board):
         assert "exit" not in said[name]
     assert said["loaded"].endswith("modprobe i2c-dev\nmodprobe spidev\n")
 
-    assert "--board virtual" in said["recognised"] and "exit 2" in said["recognised"]
+    assert "on the virtual board" in said["recognised"] and "have the boot loader apply" in said["recognised"]
     assert ["initramfs made with -u -k all" in said[name] for name in ("setup", "again", "undo")] == [True, False, True]
 
     assert "does not say whether VLCD" in said["old-kernel"]

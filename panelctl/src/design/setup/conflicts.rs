@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 
 /// The GPIOs that Raspberry Pi's overlays take when no parameter moves them, by the start of the overlay's name. The
 /// first that matches holds.
-const USUAL_PINS: [(&str, RangeInclusive<u32>); 31] = [
+const USUAL_PINS: [(&str, RangeInclusive<u32>); 33] = [
     ("audremap", 12..=13),
     ("dpi18", 0..=21),
     ("dpi24", 0..=27),
@@ -13,7 +13,9 @@ const USUAL_PINS: [(&str, RangeInclusive<u32>); 31] = [
     ("vc4-kms-vga666", 2..=21),
     ("vga666", 2..=21),
     ("gpio-fan", 12..=12),
+    ("gpio-hog", 26..=26),
     ("gpio-ir", 18..=18),
+    ("gpio-led", 19..=19),
     ("gpio-poweroff", 26..=26),
     ("gpio-shutdown", 3..=3),
     ("hifiberry", 18..=21),
