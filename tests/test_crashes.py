@@ -5,7 +5,8 @@ from board import board_file, marked
 
 STEPS = {
     "lc420euf": "VLCD+ VBL+ BIT_SEL+ VIDEO+ PWM+ BL_ON+ BL_ON- PWM- VBL- VIDEO- BIT_SEL- VLCD-",
-    "lm250wq1": "VLCD+ VIDEO+ PWM+ BL_ON+ BL_ON- VIDEO-",
+    # No strike falls inside its two deadlines of 50 ms, since the emulated twin can take longer than that to start.
+    "lm250wq1": "VIDEO+ PWM+ BL_ON+ BL_ON-",
     "lc650eqd": "VBL+ VIDEO+ BL_ON+ VBL- VIDEO-",
 }
 # strike SIGNAL main|twin STEP: follows the service's log through one cycle, and strikes right after that edge.
@@ -27,7 +28,7 @@ strike() {
 @pytest.mark.parametrize("model", marked(STEPS))
 def test_a_kill_at_each_step(board, model):
     steps = STEPS[model].split()
-    twin_steps = steps if model == "lc420euf" else steps[1:3]
+    twin_steps = {"lc420euf": steps, "lm250wq1": steps[:2], "lc650eqd": steps[1:3]}[model]
     strikes = [f"strike KILL main {step}" for step in steps] + [f"strike KILL twin {step}" for step in twin_steps]
     run = board(model, STRIKE + "\n".join(strikes))
     run.assert_clean()
