@@ -92,13 +92,22 @@ pub fn is_graph(node: Node<'_>) -> bool {
     matches!(name, "port" | "ports") || name.starts_with("endpoint")
 }
 
+/// The device to which a port or an endpoint belongs.
+pub fn device(node: Node<'_>) -> Node<'_> {
+    node.lineage().find(|node| !is_graph(*node)).unwrap_or(node)
+}
+
+/// A device's own ports and endpoints.
+pub fn graph(node: Node<'_>) -> Vec<Node<'_>> {
+    node.children()
+        .filter(|child| is_graph(*child))
+        .flat_map(Node::subtree)
+        .collect()
+}
+
 /// A node, and its ports and endpoints.
 fn with_graph(node: Node<'_>) -> impl Iterator<Item = Node<'_>> {
-    let graph = node
-        .children()
-        .filter(|child| is_graph(*child))
-        .flat_map(Node::subtree);
-    std::iter::once(node).chain(graph)
+    std::iter::once(node).chain(graph(node))
 }
 
 /// The nodes on the way to a panel.
@@ -115,7 +124,6 @@ pub struct Path<'a> {
 
 impl<'a> Path<'a> {
     pub fn to(timing: Node<'a>, panel: Node<'a>) -> Self {
-        let device = |node: Node<'a>| node.lineage().find(|node| !is_graph(*node)).unwrap_or(node);
         let (mut linked, mut far_labels) = (Vec::new(), Vec::new());
         for endpoint in with_graph(panel) {
             match (

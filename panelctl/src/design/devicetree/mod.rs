@@ -25,7 +25,7 @@ mod tree;
 mod value;
 
 pub use board::{Present, output_kind, panels, whole};
-pub use link::is_graph;
+pub use link::{device, graph, is_graph};
 pub use preprocess::MAX_BYTES;
 pub use tree::{Node, Tree};
 pub use value::{Cell, Value};

@@ -167,6 +167,13 @@ impl Tree {
     pub fn nodes(&self) -> Vec<Node<'_>> {
         self.node(ROOT).subtree()
     }
+
+    /// The enabled nodes that pass a test.
+    pub fn enabled<'a>(&'a self, test: impl Fn(&Node<'a>) -> bool) -> Vec<Node<'a>> {
+        let mut nodes = self.nodes();
+        nodes.retain(|node| test(node) && node.is_enabled());
+        nodes
+    }
 }
 
 fn steps(path: &str) -> impl Iterator<Item = &str> {

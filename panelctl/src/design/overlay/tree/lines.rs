@@ -128,12 +128,7 @@ impl<'a> Line<'a> {
                 .filter(is_list)
                 .any(|name| Self::all(*node, name).iter().any(|line| line.is(self)))
         };
-        self.chip
-            .tree
-            .nodes()
-            .into_iter()
-            .filter(|node| claims(node) && node.is_enabled())
-            .collect()
+        self.chip.tree.enabled(claims)
     }
 
     /// Its number on the chip's device, if we know how the driver counts.
@@ -212,12 +207,7 @@ impl<'a> Pwm<'a> {
                 .iter()
                 .any(|it| it.chip == self.chip && it.channel == self.channel)
         };
-        self.chip
-            .tree
-            .nodes()
-            .into_iter()
-            .filter(|node| claims(node) && node.is_enabled())
-            .collect()
+        self.chip.tree.enabled(claims)
     }
 
     /// The name of its device, or of its driver where the device's has a bus number that may move.

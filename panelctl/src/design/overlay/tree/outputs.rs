@@ -2,7 +2,7 @@
 
 use super::patch::PANEL_POINTERS;
 use super::transmitters;
-use crate::design::devicetree::{self, Node, Present, Tree, is_graph};
+use crate::design::devicetree::{self, Node, Present, Tree, device, graph, is_graph};
 use crate::output::joined;
 use panel_drv::{Error, Result};
 
@@ -11,19 +11,6 @@ pub struct Output<'a> {
     pub panel: Option<Present<'a>>,
     /// The transmitter's endpoints that lead to the panel, or the port or endpoint that the user has named.
     pub ends: Vec<Node<'a>>,
-}
-
-/// The device to which a port or an endpoint belongs.
-pub fn device(node: Node<'_>) -> Node<'_> {
-    node.lineage().find(|node| !is_graph(*node)).unwrap_or(node)
-}
-
-/// A device's own ports and endpoints.
-pub fn graph(node: Node<'_>) -> Vec<Node<'_>> {
-    node.children()
-        .filter(|child| is_graph(*child))
-        .flat_map(Node::subtree)
-        .collect()
 }
 
 /// The endpoints at the far end of a device's links.

@@ -26,12 +26,7 @@ fn users(regulator: Node<'_>) -> Vec<Node<'_>> {
         node.names()
             .any(|name| name.ends_with("-supply") && node.follow(name) == Some(regulator))
     };
-    regulator
-        .tree
-        .nodes()
-        .into_iter()
-        .filter(|node| uses(node) && node.is_enabled())
-        .collect()
+    regulator.tree.enabled(uses)
 }
 
 fn is_plain_rail(regulator: Node<'_>) -> bool {

@@ -1,9 +1,9 @@
 //! Puts our panel on an output: its link, its endpoints and its clock.
 
-use super::outputs::{Output, device, graph, remotes};
+use super::outputs::{Output, remotes};
 use super::patch::{PANEL_POINTERS, Patch, check_name};
 use super::transmitters::{self, Facts};
-use crate::design::devicetree::{Node, output_kind};
+use crate::design::devicetree::{Node, device, graph, output_kind};
 use crate::design::overlay::board::{Link, Pixels, Socket, Video};
 use crate::design::overlay::limits::DataMapping;
 use crate::design::overlay::source::{PANEL_ENDS, PANEL_LABEL, linux_compatible};

@@ -130,12 +130,8 @@ impl<'a, 'p> Wires<'a, 'p> {
         let is_plain = |node: &Node<'_>| {
             node.is_compatible("pwm-backlight") || node.is_compatible("gpio-backlight")
         };
-        let nodes = panel.tree.nodes();
         let Some(light) = panel.follow("backlight") else {
-            let lights: Vec<Node<'_>> = nodes
-                .into_iter()
-                .filter(|node| is_plain(node) && node.is_enabled())
-                .collect();
+            let lights = panel.tree.enabled(is_plain);
             if !lights.is_empty() {
                 self.cautions.push(format!(
                     "The tree links no backlight to this panel, so {} is left to the kernel. If it is this panel's, name it with `backlight` in the panel's node.",
@@ -144,10 +140,8 @@ impl<'a, 'p> Wires<'a, 'p> {
             }
             return None;
         };
-        let shares = |node: &Node<'_>| {
-            *node != panel && node.follow("backlight") == Some(light) && node.is_enabled()
-        };
-        let others: Vec<Node<'_>> = nodes.into_iter().filter(shares).collect();
+        let shares = |node: &Node<'_>| *node != panel && node.follow("backlight") == Some(light);
+        let others = panel.tree.enabled(shares);
         let why = match others[..] {
             [] if is_plain(&light) => return Some(light),
             [] => "has a driver of its own".into(),
