@@ -57,6 +57,8 @@ pub use mode::{Axis, Mode, TimingRow};
 pub use panel::{Brightness, BrokenRule, Memory, Panel, State, Status};
 pub use pattern::Pattern;
 pub use profile::Profile;
+#[doc(hidden)]
+pub use rules::schedule;
 pub use sequencer::Target;
 pub use signal::{Level, Rail, Signal};
 pub use units::{Duty, Time};

@@ -33,6 +33,7 @@ pub(crate) struct BoardFile {
     pub service: ServiceSettings,
     #[serde(default)]
     pub care: CareSettings,
+    pub kernel: Option<KernelDriver>,
 }
 
 impl BoardFile {
@@ -217,6 +218,19 @@ impl Default for ServiceSettings {
             on_at_start: false,
         }
     }
+}
+
+/// A board file's `[kernel]` table, which says that a driver in the kernel switches the wires under `[signals]`.
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+#[non_exhaustive]
+pub struct KernelDriver {
+    /// Its device in /sys/class/backlight, by name or by driver.
+    pub backlight: Option<String>,
+    /// The kernel's two functions in which the transmitter starts and stops, where it has an enable that is no line.
+    pub video_functions: Option<[String; 2]>,
+    /// The rules that the driver cannot keep.
+    pub not_kept: Vec<String>,
 }
 
 /// Which of the profile's public-display limits to keep.

@@ -14,9 +14,10 @@ mod steps;
 mod plan;
 
 mod assumed;
+mod pictures;
 mod timing;
 
-pub use file::{CareSettings, GpioAbi, ServiceSettings, VideoApi, VideoOwner};
+pub use file::{CareSettings, GpioAbi, KernelDriver, ServiceSettings, VideoApi, VideoOwner};
 pub(crate) use file::{Gpio, Moment, Spi, Temperature};
 pub use plan::Plan;
 pub use setting::Setting;

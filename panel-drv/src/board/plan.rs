@@ -1,6 +1,6 @@
 //! A panel, its wiring and its settings, checked against each other.
 
-use super::file::{BoardFile, CareSettings, ServiceSettings, VideoOwner};
+use super::file::{BoardFile, CareSettings, KernelDriver, ServiceSettings, VideoOwner};
 use super::setting::Setting;
 use super::steps::{self, Step};
 use super::wire::Wire;
@@ -89,7 +89,11 @@ impl Plan {
         Self::fully_wired(Profile::find(name)?)
     }
 
-    fn check(mut profile: Profile, file: BoardFile, document: Document) -> Checked<Self> {
+    pub(super) fn check(
+        mut profile: Profile,
+        file: BoardFile,
+        document: Document,
+    ) -> Checked<Self> {
         profile.revalidate()?;
         limits::apply_overrides(&mut profile, &file)?;
         let registers = match &file.i2c {
@@ -296,6 +300,11 @@ impl Plan {
     /// The `[care]` table.
     pub fn care(&self) -> CareSettings {
         self.file.care
+    }
+
+    /// The `[kernel]` table, if a driver in the kernel runs this panel.
+    pub fn kernel_driver(&self) -> Option<&KernelDriver> {
+        self.file.kernel.as_ref()
     }
 
     /// The error, placed at the line of the board file that holds `key`.

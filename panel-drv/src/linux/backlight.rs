@@ -36,15 +36,17 @@ pub(super) fn is_running(name: &str) -> Result<bool> {
     Ok(is_zero("bl_power") && !is_zero("brightness"))
 }
 
+pub(super) fn highest_level(device: &Node) -> Result<u32> {
+    let most = device.read("max_brightness");
+    most.and_then(|most| most.parse().ok())
+        .filter(|most| (1..=MOST_LEVELS).contains(most))
+        .ok_or_else(|| Error::hardware(format!("{} has no usable levels", device.name)))
+}
+
 impl Backlight {
     pub fn open(name: &str) -> Result<Self> {
         let device = Node::find(devices(), "backlight", name)?;
-        let most = device
-            .read("max_brightness")
-            .and_then(|max| max.parse().ok())
-            .filter(|most| (1..=MOST_LEVELS).contains(most));
-        let unusable = || Error::hardware(format!("{} has no usable levels", device.name));
-        let most = most.ok_or_else(unusable)?;
+        let most = highest_level(&device)?;
         let duties = curve::of(&device, most)?;
         let mut levels: Vec<u32> = (0..=most).collect();
         levels.sort_by(|a, b| duties[*a as usize].total_cmp(&duties[*b as usize]));

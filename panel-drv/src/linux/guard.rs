@@ -89,7 +89,9 @@ impl Guard {
     /// Like [`Guard::with_watchdog`]. Every twin logs a warning once it has taken over and powered down; this one
     /// first calls `report`, in its own process, which then has three seconds left to live.
     pub fn with_report(panel: Panel, report: impl FnOnce(&TakeOver)) -> Result<Self> {
-        Self::start(panel, Some(Heartbeat::default()), report)
+        // A kernel driver does its waits inside our mode-set, which would look like a hang.
+        let is_ours = panel.plan().kernel_driver().is_none();
+        Self::start(panel, is_ours.then(Heartbeat::default), report)
     }
 
     fn start(

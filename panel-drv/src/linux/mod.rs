@@ -20,6 +20,8 @@ mod guard;
 mod heartbeat;
 mod hwmon;
 mod i2c;
+#[doc(hidden)]
+pub mod kernel_panel;
 mod kms;
 mod look;
 mod passing;
@@ -54,6 +56,10 @@ use std::{fmt::Display, io, sync::Arc};
 /// Finds, opens and claims every device of the plan. No pin moves and no video starts. A line that is found
 /// driven is claimed only by [`Panel::new`](crate::Panel::new), so that a refusal never releases one.
 pub fn open(plan: &Plan) -> Result<Hardware> {
+    if plan.kernel_driver().is_some() && plan.wires().any(|(_, wire)| wire.is_ours()) {
+        let why = "a kernel driver switches this panel's wires, so they are not ours to open";
+        return Err(plan.blame("kernel", Error::invalid(why)));
+    }
     let mut hardware = Hardware::new(Arc::new(Monotonic));
     open_lines(plan, &mut hardware, |_| true)?;
     hardware.dimmer = open_dimmer(plan)?;

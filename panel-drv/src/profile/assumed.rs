@@ -61,7 +61,7 @@ impl Profile {
         Some(self.assumed_waits.get(&gap).copied().unwrap_or(ours))
     }
 
-    pub(super) fn assume_waits(&mut self) {
+    pub(crate) fn assume_waits(&mut self) {
         let assumed = |gap: &Gap| Some((*gap, self.assumed_wait(*gap)?));
         self.assumed_waits = Gap::ALL.iter().filter_map(assumed).collect();
     }

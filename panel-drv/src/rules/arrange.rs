@@ -89,7 +89,7 @@ impl Rules {
     }
 
     /// The stage whose edge this is, where it is one that the sequencer makes or awaits in turn.
-    fn node(&self, edge: &Edge) -> Option<(Stage, Level)> {
+    pub(super) fn node(&self, edge: &Edge) -> Option<(Stage, Level)> {
         match edge {
             Edge::On(signal) => Some((self.stage_in_rule(*signal), High)),
             Edge::Off(signal) => Some((self.stage_in_rule(*signal), Low)),

@@ -9,7 +9,7 @@ const HEADROOM_MS: f64 = 5.0;
 
 impl Rules {
     /// The stages that move when somebody asks for video or light, however long after the power that is.
-    fn on_request(&self) -> Vec<Stage> {
+    pub(super) fn on_request(&self) -> Vec<Stage> {
         let mut stages = vec![Stage::Video, Stage::Light, Stage::Pwm];
         stages.extend(self.vbl_is_lamp.then_some(Stage::Vbl));
         stages.retain(|stage| !self.ordered.contains(stage));

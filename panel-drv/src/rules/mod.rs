@@ -2,11 +2,13 @@
 //! checker take every figure from it.
 //!
 //! `rule` turns `[sequence]` and `[[order]]` alike into rules. `arrange` works out the whole order of a power-up and
-//! of a power-down from them, and `deadlines` refuses one that cannot be met.
+//! of a power-down from them, and `deadlines` refuses one that cannot be met. `schedule` lays that order out as
+//! the fixed steps of a kernel driver.
 
 mod arrange;
 mod deadlines;
 mod rule;
+pub mod schedule;
 mod stage;
 mod waits;
 

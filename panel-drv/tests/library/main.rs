@@ -17,6 +17,7 @@ mod pins;
 mod profiles;
 mod random;
 mod registers;
+mod schedule;
 mod sequence;
 mod spoiled;
 mod table;
