@@ -1,6 +1,7 @@
 //! The command line.
 
 use crate::args::Global;
+use crate::cmd::beside::KernelPanel;
 use crate::cmd::*;
 use clap::{Parser, Subcommand};
 use panel_drv::{Error, Result};
@@ -14,7 +15,9 @@ Exit codes: 0 done; 1 out of spec; 2 bad usage or file, or a refused request; 3 
 const JOBS: [(&str, &[&str]); 5] = [
     (
         "Describe a panel and its board",
-        &["list", "info", "import", "mode", "check", "edid", "overlay"],
+        &[
+            "list", "info", "import", "mode", "check", "edid", "overlay", "export",
+        ],
     ),
     ("Set a machine up", &["setup", "init", "doctor", "bringup"]),
     (
@@ -35,7 +38,10 @@ const JOBS: [(&str, &[&str]); 5] = [
             "dim",
         ],
     ),
-    ("Judge captures and measurements", &["verify", "optics"]),
+    (
+        "Judge captures and measurements",
+        &["verify", "trace", "optics"],
+    ),
     (
         "Run the service and the simulator",
         &["serve", "stop", "system", "inject", "snapshot"],
@@ -119,6 +125,10 @@ enum Command {
     Edid(edid::Args),
     /// Print a device-tree overlay, with its board file, wiring table and diagram
     Overlay(overlay::Args),
+    /// Write a kernel driver for a panel, or its nodes for the stock drivers
+    Export(export::Args),
+    /// Record the kernel's trace of a power cycle under any panel driver, and judge it
+    Trace(trace::Args),
     /// Judge a capture from a logic analyser, an oscilloscope or the kernel's trace
     Verify(verify::Args),
     /// Judge a luminance meter's measurements, or print the blank sheet
@@ -149,6 +159,26 @@ enum Command {
 }
 
 impl Cli {
+    /// Runs the command, if it is one that works in another way where a kernel driver has the panel.
+    fn run_beside_kernel(&self) -> Result<Option<ExitCode>> {
+        let run = |command: &dyn Fn(&KernelPanel<'_>) -> Result<ExitCode>| {
+            KernelPanel::of(&self.global)?
+                .as_ref()
+                .map(command)
+                .transpose()
+        };
+        match &self.command {
+            Command::Status => run(&|panel| panel.status()),
+            Command::Brightness(args) => run(&|panel| panel.brightness(args)),
+            Command::On => run(&|panel| panel.on()),
+            Command::Blank => run(&|panel| panel.blank()),
+            Command::Off => run(&|panel| panel.off()),
+            Command::Stop => run(&|panel| panel.stop()),
+            Command::Bringup(_) => run(&|panel| panel.refuse_bringup()),
+            _ => Ok(None),
+        }
+    }
+
     pub fn run(&self) -> Result<ExitCode> {
         let global = &self.global;
         if global.sim.is_some() && global.config.is_some() {
@@ -158,6 +188,9 @@ impl Cli {
         }
         if global.sim.is_none() && !global.sim_fault.is_empty() {
             return Err(Error::invalid("--sim-fault goes with --sim"));
+        }
+        if let Some(ended) = self.run_beside_kernel()? {
+            return Ok(ended);
         }
         match &self.command {
             Command::Bringup(args) => bringup::run(global, args),
@@ -181,6 +214,8 @@ impl Cli {
             Command::Check(args) => check::run(global, args),
             Command::Edid(args) => edid::run(global, args),
             Command::Overlay(args) => overlay::run(global, args),
+            Command::Export(args) => export::run(global, args),
+            Command::Trace(args) => trace::run(global, args),
             Command::Verify(args) => verify::run(global, args),
             Command::Optics(args) => optics::run(global, args),
             Command::Setup(args) => setup::run(global, args),

@@ -7,7 +7,7 @@ use crate::drive::offers;
 use crate::drive::protocol::Request;
 use crate::output;
 use panel_drv::{Duty, Error, Result};
-use std::{process::ExitCode, str::FromStr};
+use std::{process::ExitCode, str::FromStr, time::Duration};
 
 const USUAL_FADE: &str = "1s";
 
@@ -21,7 +21,7 @@ pub struct Args {
     fade: Option<String>,
     /// The percentage is how bright it looks (CIE L*), not the duty
     #[arg(long)]
-    perceptual: bool,
+    pub perceptual: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -50,30 +50,45 @@ impl FromStr for Level {
     }
 }
 
+/// What the arguments ask for. With neither a percentage nor a change, the brightness is only shown.
+pub struct Wish {
+    pub percent: Option<Duty>,
+    pub change: Option<f64>,
+    pub fade: Option<Duration>,
+}
+
+impl Args {
+    pub fn wish(&self) -> Result<Wish> {
+        // In `--fade 20`, what follows the flag is the level.
+        let (level, fade) = match (self.percent, self.fade.as_deref()) {
+            (None, Some(word)) => {
+                let level = word
+                    .parse()
+                    .map_err(|error: Error| error.about("give the brightness to fade to"))?;
+                (Some(level), Some(USUAL_FADE))
+            }
+            given => given,
+        };
+        let (percent, change) = match level {
+            Some(Level::Absolute(percent)) => (Some(percent), None),
+            Some(Level::Relative(change)) => (None, Some(change)),
+            None => (None, None),
+        };
+        let fade = fade.map(duration).transpose()?;
+        Ok(Wish {
+            percent,
+            change,
+            fade,
+        })
+    }
+}
+
 pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
-    // In `--fade 20`, what follows the flag is the level.
-    let (level, fade) = match (args.percent, args.fade.as_deref()) {
-        (None, Some(word)) => {
-            let level = word
-                .parse()
-                .map_err(|error: Error| error.about("give the brightness to fade to"))?;
-            (Some(level), Some(USUAL_FADE))
-        }
-        given => given,
-    };
-    let (percent, change) = match level {
-        Some(Level::Absolute(percent)) => (Some(percent), None),
-        Some(Level::Relative(change)) => (None, Some(change)),
-        None => (None, None),
-    };
-    let fade_ms = fade
-        .map(duration)
-        .transpose()?
-        .map(|fade| fade.as_secs_f64() * 1e3);
+    let wish = args.wish()?;
     let request = Request::Brightness {
-        percent,
-        change,
-        fade_ms,
+        percent: wish.percent,
+        change: wish.change,
+        fade_ms: wish.fade.map(|fade| fade.as_secs_f64() * 1e3),
         perceptual: args.perceptual.then_some(true),
     };
     let now = Client::start_if(global, offers::own_brightness)?.ask(&request)?;

@@ -1,12 +1,14 @@
 //! One file for each command, or for a few that are alike.
 
 pub mod assets;
+pub mod beside;
 pub mod brightness;
 pub mod bringup;
 pub mod check;
 pub mod dim;
 pub mod doctor;
 pub mod edid;
+pub mod export;
 pub mod import;
 pub mod info;
 pub mod init;
@@ -23,5 +25,6 @@ pub mod setup;
 pub mod simulator;
 pub mod status;
 pub mod system;
+pub mod trace;
 pub mod udev;
 pub mod verify;

@@ -3,12 +3,11 @@
 use crate::args::Global;
 use crate::design::backup;
 use crate::design::boardfile::lasting_name;
-use crate::design::overlay::{Board, Choice, Overlay};
-use crate::inputs::refuse_input;
+use crate::design::overlay::{Choice, Overlay};
 use crate::output;
-use panel_drv::{Error, Profile, Result};
+use panel_drv::{Profile, Result};
 use serde_json::json;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 #[derive(clap::Args)]
@@ -31,53 +30,11 @@ pub struct Args {
     out: Option<PathBuf>,
 }
 
-fn write_all(
-    global: &Global,
-    args: &Args,
-    folder: &Path,
-    files: &[(String, String)],
-) -> Result<ExitCode> {
-    for (name, _) in files {
-        refuse_input(
-            &folder.join(name),
-            &[
-                &args.panel,
-                args.choice.board.as_ref().unwrap_or(&args.panel),
-            ],
-        )?;
-    }
-    output::make_folder(folder)?;
-    let mut paths = Vec::new();
-    let mut backups = Vec::new();
-    for (name, text) in files {
-        let path = folder.join(name);
-        if let Some(backup) = backup::replace(&path, text.as_bytes())? {
-            backups.push(backup.display().to_string());
-        }
-        paths.push(path.display().to_string());
-    }
-    output::either(
-        global.json,
-        &json!({ "files": paths, "backups": backups }),
-        || paths.join("\n"),
-    )
-}
-
-fn no_board() -> Error {
-    let boards = Board::built_in().filter_map(|name| Board::find(name).ok());
-    let rows = boards.map(|board| [format!("  {}", board.name), board.description]);
-    Error::invalid(format!(
-        "say which board with --board: the path of its device tree or its description, or one of\n{}",
-        output::table(rows)
-    ))
-}
-
 pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
-    let Some(board) = &args.choice.board else {
-        return Err(no_board());
-    };
+    let board = args.choice.board()?;
     let profile = Profile::find(&args.panel)?;
     let panel = lasting_name(&args.panel);
+    let inputs = [args.panel.as_str(), board];
     let board = args.choice.named(board, &profile)?;
     let mut overlay = Overlay::new(&profile, &panel, &board)?;
     for warning in &overlay.warnings {
@@ -90,7 +47,8 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
             None => Some((overlay.use_profile_copy(), Profile::source(&args.panel)?)),
         };
         let files: Vec<_> = overlay.files().into_iter().chain(copy).collect();
-        return write_all(global, args, folder, &files);
+        let written = backup::write_all(folder, &files, &inputs)?;
+        return output::either(global.json, &written, || written.files.join("\n"));
     }
     let files = overlay.files();
     let [(_, source), (_, board_file), (_, wiring), (_, diagram)] = &files;

@@ -1,5 +1,6 @@
 //! `pattern` and `show`.
 
+use super::beside::KernelPanel;
 use crate::args::Global;
 use crate::drive::client::Client;
 use crate::drive::instance::Instance;
@@ -29,7 +30,16 @@ pub struct ShowArgs {
     raw: Option<PixelFormat>,
 }
 
-fn report(global: &Global, status: &ServiceStatus) -> Result<ExitCode> {
+/// A kernel driver lights the panel for any picture, and so do we beside one.
+fn light_beside_kernel(global: &Global, client: &mut Client) -> Result<Option<ServiceStatus>> {
+    if KernelPanel::of(global)?.is_none() {
+        return Ok(None);
+    }
+    client.ask(&Request::On { retries: None }).map(Some)
+}
+
+fn report(global: &Global, client: &mut Client, status: ServiceStatus) -> Result<ExitCode> {
+    let status = &light_beside_kernel(global, client)?.unwrap_or(status);
     let (name, link) = (
         status.picture.as_deref().unwrap_or_default(),
         status.panel.setting.depth,
@@ -65,16 +75,16 @@ pub fn pattern(global: &Global, args: &PatternArgs) -> Result<ExitCode> {
             .map(drop)
     })?;
     let name = pattern.to_string();
-    report(global, &client.ask(&Request::Pattern { name })?)
+    let status = client.ask(&Request::Pattern { name })?;
+    report(global, &mut client, status)
 }
 
 pub fn show(global: &Global, args: &ShowArgs) -> Result<ExitCode> {
     let Some(path) = &args.image else {
         let mut client = Client::start_if(global, offers::own_picture)?;
-        return report(
-            global,
-            &stream(&mut client, args.raw.unwrap_or(PixelFormat::Rgb24))?,
-        );
+        light_beside_kernel(global, &mut client)?;
+        let status = stream(&mut client, args.raw.unwrap_or(PixelFormat::Rgb24))?;
+        return report(global, &mut client, status);
     };
     let instance = Instance::of(global)?;
     let (setting, rotation) = match Client::find(&instance)? {
@@ -92,7 +102,8 @@ pub fn show(global: &Global, args: &ShowArgs) -> Result<ExitCode> {
         rotation,
     )?;
     let mut client = Client::start_if(global, offers::own_picture)?;
-    report(global, &send(&mut client, &frame, path)?)
+    let status = send(&mut client, &frame, path)?;
+    report(global, &mut client, status)
 }
 
 fn send(client: &mut Client, frame: &Frame, path: &Path) -> Result<ServiceStatus> {

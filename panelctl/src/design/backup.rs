@@ -1,5 +1,6 @@
 //! Writes files without destroying what a user has there.
 
+use crate::inputs::refuse_input;
 use crate::output::{self, cannot};
 use panel_drv::Result;
 use std::fs::{self, File};
@@ -59,4 +60,28 @@ pub fn replace(path: &Path, contents: &[u8]) -> Result<Option<PathBuf>> {
     }
     output::write_file(path, contents)?;
     Ok(kept)
+}
+
+/// The paths that [`write_all`] wrote.
+#[derive(Default, serde::Serialize)]
+pub struct Saved {
+    pub files: Vec<String>,
+    pub backups: Vec<String>,
+}
+
+/// Writes each name and text to a folder. Nothing is written if one would replace an input of the command.
+pub fn write_all(folder: &Path, files: &[(String, String)], inputs: &[&str]) -> Result<Saved> {
+    for (name, _) in files {
+        refuse_input(&folder.join(name), inputs)?;
+    }
+    output::make_folder(folder)?;
+    let mut saved = Saved::default();
+    for (name, text) in files {
+        let path = folder.join(name);
+        if let Some(backup) = replace(&path, text.as_bytes())? {
+            saved.backups.push(backup.display().to_string());
+        }
+        saved.files.push(path.display().to_string());
+    }
+    Ok(saved)
 }

@@ -186,7 +186,7 @@ impl Draft {
             let place = match signal {
                 Signal::Vlcd | Signal::Vbl => format!("the load switch of {destination}"),
                 Signal::TxEn if self.transmitter == Some(Transmitter::Native) => {
-                    "the enable line of the tree's panel".into()
+                    "an enable that is on around video".into()
                 }
                 Signal::TxEn => {
                     format!("to {destination}; add active_low = true if high powers it down")

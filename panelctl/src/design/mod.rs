@@ -6,6 +6,7 @@ pub mod boardfile;
 pub mod devicetree;
 pub mod edid;
 pub mod escape;
+pub mod export;
 pub mod fit;
 pub mod import;
 pub mod known;

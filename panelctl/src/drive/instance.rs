@@ -135,7 +135,17 @@ impl Instance {
         }
     }
 
+    /// The plan that a service runs. Under a kernel driver, that is only the picture.
     pub fn plan(&self) -> Result<Plan> {
+        let plan = self.wiring()?;
+        match (plan.kernel_driver(), &self.sim) {
+            (Some(_), None) => plan.for_pictures_only(),
+            _ => Ok(plan),
+        }
+    }
+
+    /// The plan as the board file has it, whoever switches its wires.
+    pub fn wiring(&self) -> Result<Plan> {
         match self.sim {
             Some(_) => Plan::find(&self.source.to_string_lossy()),
             None if self.source.exists() => Plan::load(&self.source),

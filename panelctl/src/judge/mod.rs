@@ -2,5 +2,6 @@
 
 pub mod capture;
 pub mod optics;
+pub mod recorder;
 pub mod report;
 pub mod sheet;

@@ -3,6 +3,7 @@
 mod bringup;
 mod check;
 mod common;
+mod export;
 mod names;
 mod optics;
 mod panels;

@@ -201,6 +201,14 @@ impl<'a> Node<'a> {
         &self.entry().name
     }
 
+    /// A label that the source gives it.
+    pub fn label(self) -> Option<&'a str> {
+        let labels = self.tree.labels.keys().map(String::as_str);
+        labels
+            .filter(|label| self.tree.find(label) == Some(self))
+            .min()
+    }
+
     pub fn parent(self) -> Option<Self> {
         Some(self.tree.node(self.entry().parent?))
     }

@@ -29,7 +29,7 @@ pub struct Board {
     pub(super) compatible: String,
     pub(super) gpio_chip: Option<String>,
     #[serde(default)]
-    pub(super) apply: String,
+    pub apply: String,
     #[serde(default)]
     pub(super) notes: Vec<String>,
     /// The header's ground pins.
@@ -55,6 +55,19 @@ pub struct Board {
     /// What the user must check before plugging the panel in.
     #[serde(skip)]
     pub(super) cautions: Vec<String>,
+    #[serde(skip)]
+    pub(super) owner: Owner,
+    /// For a kernel driver: the line that a tree's panel has as `enable-gpios`, where it is none of the profile's signals.
+    #[serde(skip)]
+    pub(super) panel_enable: Option<Pin>,
+}
+
+/// Who will switch the panel's wires.
+#[derive(Clone, Copy, PartialEq, Default)]
+pub enum Owner {
+    #[default]
+    Panelctl,
+    Kernel,
 }
 
 /// What a panel needs in config.txt, beside its overlay.
@@ -66,11 +79,19 @@ pub(super) struct ConfigTxt {
     pub(super) hdmi_2_lines: Vec<String>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, Default)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Pin {
     pub(super) line: String,
     pub(super) header: String,
+    /// How a device tree names it, such as `&gpio 17 {flags}` or `&pwm 0 {period_ns} {flags}`.
+    pub(super) cells: Option<String>,
+    /// The path of its chip's node and its offset there, where it was read from a tree.
+    #[serde(skip)]
+    pub(super) place: Option<(String, usize)>,
+    /// The device of its chip, where `line` is an offset on that.
+    #[serde(skip)]
+    pub(super) chip: Option<String>,
     #[serde(skip)]
     pub(super) active_low: bool,
     /// `line` is the name of a `regulator-output` node.
@@ -152,8 +173,23 @@ pub(super) struct Video {
     /// In place of `transmitter`, where `dts` has the output's own endpoints.
     #[serde(skip)]
     pub(super) socket: Option<Socket>,
+    /// What holds its video back from an unpowered panel, where it was read from a tree.
+    #[serde(skip)]
+    pub(super) enable: Enable,
     #[serde(default)]
     pub(super) dts: String,
+}
+
+/// A transmitter's own switch. Linux starts the CRTC before a panel's driver is asked for power, and stops it after
+/// the power has gone, so only this keeps video inside VLCD.
+#[derive(Clone, Copy, PartialEq, Default)]
+pub enum Enable {
+    #[default]
+    None,
+    /// The `powerdown-gpios` of an `lvds-encoder`, which is TX_EN in a board file.
+    Line,
+    /// A register, which these two functions of the kernel set and clear.
+    Functions([&'static str; 2]),
 }
 
 /// Where the panel's node goes, and what links it.
@@ -173,6 +209,7 @@ pub(super) struct Socket {
 #[serde(deny_unknown_fields)]
 pub(super) struct Transmitter {
     pub(super) label: String,
+    pub(super) compatible: Option<String>,
     pub(super) port: Option<u32>,
     /// The other port of a dual link. It is the next one if none is given.
     pub(super) second_port: Option<u32>,

@@ -1,11 +1,12 @@
-//! The options by which `overlay` and `setup` are told the board, and its output.
+//! The options by which `overlay`, `export` and `setup` are told the board, and its output.
 
-use super::board::{Board, Pixels};
+use super::board::{Board, Owner, Pixels};
 use crate::design::devicetree;
+use crate::output;
 use panel_drv::{Error, Profile, Result, text};
 use std::path::{Path, PathBuf};
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Default)]
 pub struct Choice {
     /// The board's device tree (a .dtb, a .dts or /proc/device-tree), the path of its description, or one of virtual,
     /// rpi4, rpi5, rpi4-dpi, cm4-sn65dsi84 and imx8mp-evk
@@ -37,17 +38,42 @@ fn is_tree(path: &Path) -> bool {
 }
 
 impl Choice {
+    pub fn of_output(output: Option<String>) -> Self {
+        Self {
+            output,
+            ..Self::default()
+        }
+    }
+
+    /// What was given as `--board`.
+    pub fn board(&self) -> Result<&str> {
+        self.board.as_deref().ok_or_else(|| {
+            let boards = Board::built_in().filter_map(|name| Board::find(name).ok());
+            let rows = boards.map(|board| [format!("  {}", board.name), board.description]);
+            Error::invalid(format!(
+                "say which board with --board: the path of its device tree or its description, or one of\n{}",
+                output::table(rows)
+            ))
+        })
+    }
+
     /// The board of this name or path.
     pub fn named(&self, name: &str, profile: &Profile) -> Result<Board> {
+        self.named_for(Owner::Panelctl, name, profile)
+    }
+
+    /// The same, with the wires laid out for this owner.
+    pub fn named_for(&self, owner: Owner, name: &str, profile: &Profile) -> Result<Board> {
         if is_tree(Path::new(name)) {
-            return self.in_tree(Path::new(name), profile);
+            return self.in_tree(Path::new(name), profile, owner);
         }
         if self.output.is_some() {
             return Err(Error::invalid(format!(
                 "--output chooses in a device tree, and `{name}` is none"
             )));
         }
-        self.ordered(Board::find(name)?, profile)
+        let board = Board::find(name)?;
+        self.ordered(Board { owner, ..board }, profile)
     }
 
     /// The running board: the built-in one that it is, unless an output of its tree is asked for.
@@ -59,13 +85,13 @@ impl Choice {
     ) -> Result<Board> {
         match built_in.filter(|_| self.output.is_none()) {
             Some(board) => self.ordered(board, profile),
-            None => self.in_tree(tree, profile),
+            None => self.in_tree(tree, profile, Owner::Panelctl),
         }
     }
 
-    fn in_tree(&self, path: &Path, profile: &Profile) -> Result<Board> {
+    fn in_tree(&self, path: &Path, profile: &Profile, owner: Owner) -> Result<Board> {
         self.ordered(
-            Board::from_tree(path, &self.include, self.output.as_deref(), profile)?,
+            Board::from_tree(path, &self.include, self.output.as_deref(), profile, owner)?,
             profile,
         )
     }

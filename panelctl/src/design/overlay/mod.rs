@@ -5,15 +5,17 @@ mod boot;
 mod choice;
 mod connections;
 mod diagram;
+mod kernel;
 mod limits;
 mod source;
 mod tree;
 mod wiring;
 
-pub use board::Board;
+pub use board::{Board, Enable, Owner};
 pub use boot::Hdmi;
 pub use choice::Choice;
-pub use source::timing_node;
+pub use kernel::{Handover, Line};
+pub use source::{PanelNode, linux_compatible, timing_node};
 
 use crate::design::boardfile::{Draft, Transmitter, quoted};
 use crate::output::joined;
@@ -23,10 +25,10 @@ use panel_drv::{Depth, Error, Mode, Plan, Profile, Result, Signal};
 use std::collections::BTreeMap;
 
 pub struct Overlay<'a> {
-    profile: &'a Profile,
+    pub profile: &'a Profile,
     /// What the board file gives as `panel`.
     panel: String,
-    board: &'a Board,
+    pub board: &'a Board,
     /// None where the board's HDMI is too slow, so that the converter must make the panel's timing itself.
     video: Option<(&'a Video, Mode)>,
     /// Why each better output was passed over.
@@ -74,7 +76,7 @@ impl<'a> Overlay<'a> {
                 .filter(|_| !profile.has_driver()),
         };
         let mut needed = overlay.signals();
-        if profile.dimming.is_some() {
+        if profile.dimming.is_some() && board.owner == Owner::Panelctl {
             needed.extend([Signal::Sclk, Signal::Sin]);
         }
         overlay.pins = board.pins_for(&needed)?;
@@ -108,7 +110,7 @@ impl<'a> Overlay<'a> {
     }
 
     /// The name of the copy of a user's own profile, beside the board file.
-    fn profile_copy(&self) -> String {
+    pub fn profile_copy(&self) -> String {
         format!("{}.profile.toml", self.name())
     }
 
@@ -170,7 +172,11 @@ impl<'a> Overlay<'a> {
             return [signals.clone(), optional.copied().collect()].concat();
         }
         signals.retain(|signal| *signal != Signal::Pwm || self.board.pwm.is_some());
-        if self.has_converter() && self.board.pins.contains_key(&Signal::TxEn) {
+        let has_enable = match self.board.owner {
+            Owner::Panelctl => self.has_converter(),
+            Owner::Kernel => self.enable() == Enable::Line,
+        };
+        if has_enable && self.board.pins.contains_key(&Signal::TxEn) {
             signals.push(Signal::TxEn);
         }
         signals
@@ -191,6 +197,9 @@ impl<'a> Overlay<'a> {
                 "No wire of ours is known for {}, so the board file says \"external\". Put in any that you have.",
                 joined(self.unwired(), ", ")
             ));
+        }
+        // An export lists the rules by itself.
+        if !self.unwired().is_empty() && self.board.owner == Owner::Panelctl {
             let plan = Plan::parse(&self.board_file_for(source), "the new board file")?;
             warnings.extend(
                 plan.unenforced()
@@ -212,7 +221,7 @@ impl<'a> Overlay<'a> {
     }
 
     fn spi(&self) -> Option<&Controller> {
-        if self.profile.dimming.is_some() {
+        if self.profile.dimming.is_some() && self.board.owner == Owner::Panelctl {
             self.board.spi.as_ref()
         } else {
             None
@@ -251,6 +260,18 @@ impl<'a> Overlay<'a> {
 
     /// The board file, with this as its `panel`.
     pub fn board_file_for(&self, panel: &str) -> String {
+        self.draft(panel).text(self.profile)
+    }
+
+    /// The command that the files say they were written by.
+    fn command(&self) -> &'static str {
+        match self.board.owner {
+            Owner::Panelctl => "panelctl overlay",
+            Owner::Kernel => "panelctl export",
+        }
+    }
+
+    pub fn draft(&self, panel: &str) -> Draft {
         let board = self.board;
         let mut video = Vec::new();
         match self.video {
@@ -285,7 +306,9 @@ impl<'a> Overlay<'a> {
             } else {
                 ""
             };
-            format!("{{ {place}{polarity} }}")
+            let chip = pin.chip.as_deref().map(quoted);
+            let chip = chip.map_or(String::new(), |chip| format!(", chip = {chip}"));
+            format!("{{ {place}{chip}{polarity} }}")
         };
         let mut signals: Vec<_> = self
             .signals()
@@ -300,10 +323,12 @@ impl<'a> Overlay<'a> {
         if board.pwm.is_none() && !board.is_from_tree {
             signals.push((Signal::Pwm, Some(quoted("high"))));
         }
-        let draft = Draft {
+        Draft {
             heading: vec![format!(
-                "{} on {}. Written by `panelctl overlay`.",
-                self.profile.model, board.description
+                "{} on {}. Written by `{}`.",
+                self.profile.model,
+                board.description,
+                self.command()
             )],
             panel: panel.into(),
             video,
@@ -314,8 +339,7 @@ impl<'a> Overlay<'a> {
             pwm_hz: self.pwm_hz,
             spi: self.spi().map(|spi| spi.device.clone()),
             i2c: board.i2c.as_ref().map(|i2c| i2c.device.clone()),
-        };
-        draft.text(self.profile)
+        }
     }
 
     /// The four files, each with its name.

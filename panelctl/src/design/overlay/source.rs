@@ -1,7 +1,7 @@
-//! The overlay's source. `panel-lvds` has no delays, so its node names no supply, enable or backlight.
+//! The overlay's source. `panel-lvds` has no delays, so under the service its node names no supply, enable or backlight.
 
 use super::Overlay;
-use super::board::{Link, Socket, Transmitter};
+use super::board::{Link, Owner, Socket, Transmitter};
 use crate::design::escape::{comment, tree_string};
 use crate::design::known::Known;
 use panel_drv::profile::ClockEdge;
@@ -23,8 +23,20 @@ const NO_SUPPLY: &str = "\t/* It switches nothing. */
 
 ";
 
+/// What the panel's node has beside its link and its timing. The default is the service's, which switches nothing.
+#[derive(Default)]
+pub struct PanelNode {
+    /// That of a driver which knows the panel, so that the node needs no timing.
+    pub compatible: Option<String>,
+    /// Whether the binding does without `power-supply`, or `properties` has it.
+    pub needs_no_dummy_supply: bool,
+    pub properties: Vec<String>,
+    /// The fragments of the regulators and the backlight that the properties refer to.
+    pub fragments: Vec<String>,
+}
+
 /// The `compatible` by which Linux's own drivers know this panel.
-pub(super) fn linux_compatible(profile: &Profile) -> Option<&'static str> {
+pub fn linux_compatible(profile: &Profile) -> Option<&'static str> {
     let name = format!("{},{}", profile.vendor.as_ref()?, profile.model);
     Profile::known_to_linux().find(|known| known.eq_ignore_ascii_case(&name))
 }
@@ -71,6 +83,10 @@ pub fn timing_node(mode: &Mode, profile: &Profile, tabs: usize) -> String {
 
 impl Overlay<'_> {
     pub fn source(&self) -> String {
+        self.source_with(&PanelNode::default())
+    }
+
+    pub fn source_with(&self, panel: &PanelNode) -> String {
         let (board, name) = (self.board, self.name());
         let video = match self.video {
             Some((video, _)) if video.link == Link::Lvds => "Video is native LVDS.".into(),
@@ -88,6 +104,9 @@ impl Overlay<'_> {
                 .into(),
         };
         let owner = match self.video.and_then(|(video, _)| video.socket.as_ref()) {
+            _ if board.owner == Owner::Kernel => {
+                "The kernel sequences the supplies and the backlight."
+            }
             Some(_) => {
                 "The nodes whose wires panelctl takes are disabled. The wiring page says what is left to the kernel."
             }
@@ -97,9 +116,10 @@ impl Overlay<'_> {
         };
         let heading = comment(&format!("{} on {}", self.profile.model, board.description));
         let mut parts = vec![format!(
-            "// SPDX-License-Identifier: GPL-2.0-only OR MIT OR Apache-2.0\n/*\n * {heading}. Written by `panelctl overlay`.\n * {video}\n \
+            "// SPDX-License-Identifier: GPL-2.0-only OR MIT OR Apache-2.0\n/*\n * {heading}. Written by `{}`.\n * {video}\n \
              * {owner}\n */\n\n/dts-v1/;\n/plugin/;\n\n\
              / {{\n\tcompatible = {};\n}};\n",
+            self.command(),
             tree_string(&board.compatible)
         )];
         let spi_hz = self
@@ -130,7 +150,7 @@ impl Overlay<'_> {
                 video
                     .socket
                     .as_ref()
-                    .map(|socket| self.panel_node(&mode, socket)),
+                    .map(|socket| self.panel_node(&mode, socket, panel)),
             );
             if let Some(transmitter) = &video.transmitter {
                 let ports = if self.dual_link().is_some() { 2 } else { 1 };
@@ -143,10 +163,11 @@ impl Overlay<'_> {
                         .collect(),
                     ..Socket::default()
                 };
-                parts.push(self.panel_node(&mode, &socket));
-                parts.push(transmitter.node(self.dual_link().is_some()));
+                parts.push(self.panel_node(&mode, &socket, panel));
+                parts.push(transmitter.node(self.dual_link().is_some(), self.powerdown()));
             }
         }
+        parts.extend_from_slice(&panel.fragments);
         parts.retain(|part| !part.is_empty());
         parts.join("\n")
     }
@@ -165,22 +186,27 @@ impl Overlay<'_> {
         }
     }
 
-    fn panel_node(&self, mode: &Mode, socket: &Socket) -> String {
-        let (compatible, has_timing) = self.compatible(mode, socket);
-        // `panel-lvds` does not probe without a size, and takes 0 for an unknown one.
-        let [width, height] = self.profile.size.active_mm.map(f64::round);
-        let mut properties = vec![
-            format!("compatible = {compatible}"),
-            format!("width-mm = <{width}>"),
-            format!("height-mm = <{height}>"),
-        ];
+    fn panel_node(&self, mode: &Mode, socket: &Socket, panel: &PanelNode) -> String {
+        let (compatible, has_timing) = match &panel.compatible {
+            Some(own) => (tree_string(own), false),
+            None => self.compatible(mode, socket),
+        };
+        let mut properties = vec![format!("compatible = {compatible}")];
+        let sent = self.data_mapping().filter(|_| panel.compatible.is_none());
+        if panel.compatible.is_none() {
+            // `panel-lvds` does not probe without a size, and takes 0 for an unknown one.
+            let [width, height] = self.profile.size.active_mm.map(f64::round);
+            properties.push(format!("width-mm = <{width}>"));
+            properties.push(format!("height-mm = <{height}>"));
+        }
         let mut supply = "";
-        if let Some(sent) = self.data_mapping() {
+        if let Some(sent) = sent {
             properties.push(format!("data-mapping = \"{}\"", sent.name()));
-        } else if !socket.is_generic_edp {
+        } else if !socket.is_generic_edp && !panel.needs_no_dummy_supply {
             properties.push("power-supply = <&panelctl_no_supply>".into());
             supply = NO_SUPPLY;
         }
+        properties.extend_from_slice(&panel.properties);
         properties.extend_from_slice(&socket.properties);
         let mut parts = vec![
             properties
@@ -236,11 +262,16 @@ fn endpoint(label: &str, remote: &str, tabs: usize) -> String {
 
 impl Transmitter {
     /// The whole path to the endpoint is spelt out, since dtc warns of a graph that it sees only one end of.
-    fn node(&self, is_dual: bool) -> String {
+    fn node(&self, is_dual: bool, powerdown: Option<String>) -> String {
         let label = &self.label;
+        let powerdown = powerdown.map_or(String::new(), |cells| {
+            format!("\tpowerdown-gpios = <{cells}>;\n")
+        });
         let Some(first) = self.port else {
             let end = endpoint(OUTPUT_ENDS[0], &format!("&{}", PANEL_ENDS[0]), 2);
-            return format!("&{label} {{\n\tstatus = \"okay\";\n\n\tport {{\n{end}\t}};\n}};\n");
+            return format!(
+                "&{label} {{\n{powerdown}\tstatus = \"okay\";\n\n\tport {{\n{end}\t}};\n}};\n"
+            );
         };
         let port = |index: usize, number: u32| {
             let end = endpoint(OUTPUT_ENDS[index], &format!("&{}", PANEL_ENDS[index]), 3);
@@ -251,7 +282,7 @@ impl Transmitter {
             ports += &port(1, self.second_port.unwrap_or(first.saturating_add(1)));
         }
         format!(
-            "&{label} {{\n\tstatus = \"okay\";\n\n\tports {{\n\t\t#address-cells = <1>;\n\t\t#size-cells = <0>;\n{ports}\t}};\n}};\n"
+            "&{label} {{\n{powerdown}\tstatus = \"okay\";\n\n\tports {{\n\t\t#address-cells = <1>;\n\t\t#size-cells = <0>;\n{ports}\t}};\n}};\n"
         )
     }
 }

@@ -155,6 +155,13 @@ impl<'a> Line<'a> {
             .map(|offset| offset as usize)
     }
 
+    /// What follows the chip in a property that names it.
+    pub fn cells(&self) -> String {
+        let has_flags = self.chip.number("#gpio-cells") != Some(1);
+        let flags = if has_flags { " {flags}" } else { "" };
+        crate::output::joined(&self.address, " ") + flags
+    }
+
     pub fn describe(&self) -> String {
         format!(
             "line {} of {}",
@@ -171,7 +178,22 @@ pub struct Pwm<'a> {
     pub period_ns: Option<u32>,
 }
 
+fn is_cros_ec(chip: Node<'_>) -> bool {
+    chip.is_compatible("google,cros-ec-pwm") || chip.is_compatible("google,cros-ec-pwm-type")
+}
+
 impl<'a> Pwm<'a> {
+    /// What follows the chip in `pwms`.
+    pub fn cells(&self) -> String {
+        let channel = self.channel;
+        match self.chip.number("#pwm-cells") {
+            Some(1) if is_cros_ec(self.chip) => channel.to_string(),
+            Some(1) => "{period_ns}".into(),
+            Some(2) => format!("{channel} {{period_ns}}"),
+            _ => format!("{channel} {{period_ns}} {{flags}}"),
+        }
+    }
+
     pub fn all(node: Node<'a>) -> Vec<Self> {
         let entries = node
             .get("pwms")
@@ -180,12 +202,7 @@ impl<'a> Pwm<'a> {
             let period_ns = cells.get(1).copied().flatten().filter(|ns| *ns > 0);
             let (channel, flags) = match cells[..] {
                 // A single cell is the period, but for ChromeOS's controller.
-                [channel]
-                    if chip.is_compatible("google,cros-ec-pwm")
-                        || chip.is_compatible("google,cros-ec-pwm-type") =>
-                {
-                    (channel?, 0)
-                }
+                [channel] if is_cros_ec(chip) => (channel?, 0),
                 [_] => (0, 0),
                 [channel, _] => (channel?, 0),
                 [channel, _, flags, ..] => (channel?, flags?),

@@ -11,7 +11,9 @@ mod transmitters;
 mod video;
 mod wires;
 
-use super::Board;
+pub(super) use transmitters::enable_of;
+
+use super::{Board, Owner};
 use crate::design::devicetree::{self, Tree};
 use panel_drv::{Error, Profile, Result};
 use patch::Patch;
@@ -29,14 +31,15 @@ impl Board {
         includes: &[PathBuf],
         output: Option<&str>,
         profile: &Profile,
+        owner: Owner,
     ) -> Result<Self> {
-        let board =
-            devicetree::whole(path, includes).and_then(|tree| describe(&tree, output, profile));
+        let tree = devicetree::whole(path, includes);
+        let board = tree.and_then(|tree| describe(&tree, output, profile, owner));
         board.map_err(|error| error.about(path.display()))
     }
 }
 
-fn describe(tree: &Tree, wanted: Option<&str>, profile: &Profile) -> Result<Board> {
+fn describe(tree: &Tree, wanted: Option<&str>, profile: &Profile, owner: Owner) -> Result<Board> {
     let root = tree.root();
     if root.has(MARK) {
         return Err(Error::invalid(
@@ -58,7 +61,8 @@ fn describe(tree: &Tree, wanted: Option<&str>, profile: &Profile) -> Result<Boar
     }
     let mut video = video::connect(&output, profile, &mut patch, &mut cautions)?;
     let kernel_keeps_power = video::kernel_keeps_power(&output, profile);
-    let wired = Wires::new(profile, &mut patch, &mut cautions).take(&output, kernel_keeps_power)?;
+    let wired =
+        Wires::new(profile, owner, &mut patch, &mut cautions).take(&output, kernel_keeps_power)?;
     if let Some(socket) = video
         .socket
         .as_mut()
@@ -87,7 +91,9 @@ fn describe(tree: &Tree, wanted: Option<&str>, profile: &Profile) -> Result<Boar
         apply: APPLY.into(),
         is_from_tree: true,
         cautions,
+        owner,
         pins: wired.pins,
+        panel_enable: wired.panel_enable,
         pwm: wired.pwm,
         video: vec![video],
         ..Board::default()

@@ -98,6 +98,22 @@ impl<'a> Patch<'a> {
         format!("&{label}")
     }
 
+    /// The cell that refers to a GPIO or PWM chip. Its other users cannot be written again, so it gets no new label:
+    /// it goes by one that the tree has, or else by its present number.
+    pub fn refer_to_chip(&self, chip: Node<'_>) -> Option<String> {
+        let symbol = self.tree.find("/__symbols__").and_then(|symbols| {
+            let path = chip.path();
+            symbols
+                .names()
+                .find(|label| symbols.text(label) == Some(&path))
+        });
+        match (symbol, chip.number("phandle")) {
+            (Some(label), _) => Some(format!("&{label}")),
+            (None, Some(number)) => Some(format!("{number:#x}")),
+            (None, None) => Some(format!("&{}", chip.label()?)),
+        }
+    }
+
     fn renew_references(&mut self, target: Node<'a>) {
         for node in self.tree.nodes() {
             for property in node.names().filter(|name| is_list_of_nodes(name)) {

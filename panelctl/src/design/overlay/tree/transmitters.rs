@@ -2,6 +2,7 @@
 //! the ports that its present panel has.
 
 use crate::design::devicetree::Node;
+use crate::design::overlay::board::Enable;
 use panel_drv::profile::LinkKind::{self, Edp, Lvds, Parallel};
 
 #[derive(Clone, Copy)]
@@ -137,4 +138,28 @@ pub fn facts(node: Node<'_>) -> Option<Facts> {
         .any(is_renesas_lvds)
         .then_some(sends(Lvds, &[1]));
     listed.map(|(_, facts)| *facts).or(renesas)
+}
+
+/// The transmitters whose drivers start the link after the panel's `prepare`, and stop it before its `unprepare`.
+pub fn enable_of(compatible: &str) -> Enable {
+    Enable::Functions(match compatible {
+        "lvds-encoder" => return Enable::Line,
+        "fsl,imx8mp-ldb" | "fsl,imx93-ldb" | "fsl,imx6sx-ldb" => {
+            ["fsl_ldb_atomic_enable", "fsl_ldb_atomic_disable"]
+        }
+        // This driver calls the panel's itself, straight after each write to the enable.
+        "fsl,imx6q-ldb" | "fsl,imx53-ldb" => ["drm_panel_enable", "drm_panel_unprepare"],
+        "ti,sn65dsi83" | "ti,sn65dsi84" => {
+            ["sn65dsi83_atomic_pre_enable", "sn65dsi83_atomic_disable"]
+        }
+        "lontium,lt9211" => ["lt9211_atomic_enable", "lt9211_atomic_disable"],
+        "brcm,bcm2835-dpi" => ["vc4_dpi_encoder_enable", "vc4_dpi_encoder_disable"],
+        _ => return Enable::None,
+    })
+}
+
+pub fn enable(transmitter: Node<'_>) -> Enable {
+    let names = ldb_of(transmitter).unwrap_or(transmitter).compatibles();
+    let mut enables = names.iter().map(|name| enable_of(name));
+    enables.find(|it| *it != Enable::None).unwrap_or_default()
 }

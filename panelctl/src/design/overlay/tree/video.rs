@@ -244,6 +244,7 @@ fn limits(output: &Output<'_>, link: Link) -> Video {
         },
         fixed_order: facts.is_some_and(|facts| facts.ports.len() == 2 && !facts.can_swap)
             || joins_channels,
+        enable: transmitters::enable(output.transmitter),
         link,
         ..Video::default()
     }

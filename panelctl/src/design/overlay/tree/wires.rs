@@ -6,7 +6,7 @@ use super::patch::{Patch, listed};
 use super::supply::{self, Switch, paths};
 use crate::design::devicetree::Node;
 use crate::design::escape::tree_string;
-use crate::design::overlay::board::{Controller, Pin};
+use crate::design::overlay::board::{Controller, Owner, Pin};
 use crate::output::joined;
 use panel_drv::profile::{ExtraPin, Gap, PinKind};
 use panel_drv::{Profile, Rail, Result, Signal};
@@ -14,6 +14,7 @@ use std::collections::BTreeMap;
 
 pub struct Wires<'a, 'p> {
     profile: &'p Profile,
+    owner: Owner,
     patch: &'p mut Patch<'a>,
     cautions: &'p mut Vec<String>,
     /// The nodes that give way to us.
@@ -27,6 +28,7 @@ pub struct Wires<'a, 'p> {
 
 pub struct Wired<'a> {
     pub pins: BTreeMap<Signal, Pin>,
+    pub panel_enable: Option<Pin>,
     pub pwm: Option<Controller>,
     /// The pin settings of the nodes that were freed. Our panel's node applies them, or the pads would not be GPIOs.
     pub pin_states: Vec<Node<'a>>,
@@ -50,11 +52,13 @@ fn default_pin_state(node: Node<'_>) -> Vec<Node<'_>> {
 impl<'a, 'p> Wires<'a, 'p> {
     pub fn new(
         profile: &'p Profile,
+        owner: Owner,
         patch: &'p mut Patch<'a>,
         cautions: &'p mut Vec<String>,
     ) -> Self {
         Self {
             profile,
+            owner,
             patch,
             cautions,
             freed: Vec::new(),
@@ -99,6 +103,10 @@ impl<'a, 'p> Wires<'a, 'p> {
             self.light(light, rail)?;
             self.dimmer(light);
         }
+        let panel_enable = match self.owner {
+            Owner::Panelctl => None,
+            Owner::Kernel => self.give_tx_en_to(output.transmitter),
+        };
         for (chip, names) in &self.names {
             self.patch.set(
                 chip,
@@ -119,9 +127,37 @@ impl<'a, 'p> Wires<'a, 'p> {
         }
         Ok(Wired {
             pins: self.pins,
+            panel_enable,
             pwm: self.pwm,
             pin_states,
         })
+    }
+
+    /// Under a kernel driver only the transmitter's own line is known to stop video, so that is TX_EN. Gives the
+    /// panel's enable, which had that name.
+    fn give_tx_en_to(&mut self, transmitter: Node<'a>) -> Option<Pin> {
+        let panel_enable = self.pins.remove(&Signal::TxEn);
+        if let Some(line) = Line::named(transmitter, "powerdown").first()
+            && let Some(offset) = line.offset()
+        {
+            // The transmitter runs while its power-down is not active.
+            let name = self.name("TX_POWER", line.chip, offset);
+            let pin = self.pin(name, line, offset, !line.is_active_low());
+            self.pins.insert(Signal::TxEn, pin);
+        }
+        panel_enable
+    }
+
+    fn pin(&self, name: String, line: &Line<'a>, offset: usize, active_low: bool) -> Pin {
+        let chip = self.patch.refer_to_chip(line.chip);
+        Pin {
+            line: name,
+            header: line.describe(),
+            cells: chip.map(|chip| format!("{chip} {}", line.cells())),
+            place: Some((line.chip.path(), offset)),
+            active_low,
+            ..Pin::default()
+        }
     }
 
     /// The backlight's node, if it is one that we can take apart.
@@ -206,24 +242,31 @@ impl<'a, 'p> Wires<'a, 'p> {
                 let name = format!("panelctl-{}", signal.name().to_lowercase());
                 let (path, cell) = (format!("/{name}"), self.patch.refer(regulator));
                 self.patch.enable(regulator);
-                self.patch.set(&path, "compatible", "\"regulator-output\"");
-                self.patch.set(&path, "vout-supply", format!("<{cell}>"));
+                if self.owner == Owner::Panelctl {
+                    self.patch.set(&path, "compatible", "\"regulator-output\"");
+                    self.patch.set(&path, "vout-supply", format!("<{cell}>"));
+                    self.cautions.push(format!("{signal} is a kernel regulator, which needs CONFIG_REGULATOR_USERSPACE_CONSUMER."));
+                }
                 self.pins.insert(
                     signal,
                     Pin {
                         line: name,
                         header: regulator.path(),
-                        active_low: false,
+                        cells: Some(cell),
                         is_regulator: true,
+                        ..Pin::default()
                     },
                 );
-                self.cautions.push(format!("{signal} is a kernel regulator, which needs CONFIG_REGULATOR_USERSPACE_CONSUMER."));
                 regulator
             }
         };
         if regulator.has("regulator-boot-on") {
+            let taker = match self.owner {
+                Owner::Panelctl => "panelctl",
+                Owner::Kernel => "its driver",
+            };
             self.cautions.push(format!(
-                "{} is `regulator-boot-on`, so {signal} may be on from boot until panelctl starts.",
+                "{} is `regulator-boot-on`, so {signal} may be on from boot until {taker} starts.",
                 regulator.path()
             ));
         }
@@ -249,18 +292,11 @@ impl<'a, 'p> Wires<'a, 'p> {
                     .into()
             }
             Some(offset) => {
-                let name = self.name(signal, line.chip, offset);
+                let name = self.name(signal.name(), line.chip, offset);
                 self.patch.enable(line.chip);
                 self.taken.push((signal, line.clone()));
-                self.pins.insert(
-                    signal,
-                    Pin {
-                        line: name,
-                        header: line.describe(),
-                        active_low,
-                        is_regulator: false,
-                    },
-                );
+                let pin = self.pin(name, line, offset, active_low);
+                self.pins.insert(signal, pin);
                 return;
             }
         };
@@ -269,7 +305,7 @@ impl<'a, 'p> Wires<'a, 'p> {
     }
 
     /// Each driver labels its chips in its own way, so a line is found by name: the tree's if no other has it, or ours.
-    fn name(&mut self, signal: Signal, chip: Node<'_>, offset: usize) -> String {
+    fn name(&mut self, signal: &str, chip: Node<'_>, offset: usize) -> String {
         let is_unique = |name: &String| {
             let all = chip.tree.nodes().into_iter().flat_map(line_names);
             name.starts_with(|first: char| first.is_ascii_alphabetic())
@@ -308,7 +344,7 @@ impl<'a, 'p> Wires<'a, 'p> {
         let (signal, reading) = match self.own_pin(&["ENABLE", "EN", "DISP"]) {
             Some(pin) => (pin, "the panel's pin of that name"),
             // Behind TX_EN such a panel's video starts before VLCD, which is safe only if the line does stop video.
-            None if has_switch && has_deadline => {
+            None if has_switch && has_deadline && self.owner == Owner::Panelctl => {
                 self.cautions.push(
                     "`enable-gpios` gets no signal. If it goes to the panel, add ENABLE under [pins] in the profile; if \
                      it enables the transmitter, give it to TX_EN in the board file."
@@ -348,6 +384,21 @@ impl<'a, 'p> Wires<'a, 'p> {
             self.line(signal, line, !line.is_active_low());
             used.push(line.clone());
         }
+        let mut supplies = vec![rail];
+        let is_for_kernel = self.owner == Owner::Kernel;
+        for signal in self.profile.pins.keys().filter(|_| is_for_kernel) {
+            // A driver's binding names each further supply and pin as the datasheet does.
+            let name = signal.name().to_lowercase().replace('_', "-");
+            if let Some(supply) = panel.follow(&format!("{name}-supply")) {
+                self.supply(*signal, supply, &self.freed.clone());
+                supplies.push(Some(supply));
+            } else if let Some(line) = Line::named(panel, &name).first()
+                && !self.pins.contains_key(signal)
+            {
+                self.line(*signal, line, line.is_active_low());
+                used.push(line.clone());
+            }
+        }
         for property in panel
             .names()
             .filter(|name| name.contains("gpio") && *name != "hpd-gpios")
@@ -364,7 +415,7 @@ impl<'a, 'p> Wires<'a, 'p> {
         }
         for property in panel
             .names()
-            .filter(|name| name.ends_with("-supply") && panel.follow(name) != rail)
+            .filter(|name| name.ends_with("-supply") && !supplies.contains(&panel.follow(name)))
         {
             self.cautions.push(format!(
                 "Nothing will switch the present panel's `{property}`."
@@ -412,8 +463,10 @@ impl<'a, 'p> Wires<'a, 'p> {
             Pin {
                 line: pwm.device(),
                 header,
+                cells: (self.patch.refer_to_chip(pwm.chip))
+                    .map(|chip| format!("{chip} {}", pwm.cells())),
                 active_low,
-                is_regulator: false,
+                ..Pin::default()
             },
         );
         self.pwm = Some(Controller {

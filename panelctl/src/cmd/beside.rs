@@ -1,0 +1,213 @@
+//! The commands on a panel whose sequence is a kernel driver's. Its light goes through the backlight class, and its state
+//! is read from sysfs, so those work beside any desktop. Only a picture needs the service, which then holds the display.
+
+use super::brightness;
+use crate::args::Global;
+use crate::drive::client::Client;
+use crate::drive::instance::Instance;
+use crate::drive::protocol::Request;
+use crate::output::{self, figure};
+use panel_drv::board::KernelDriver;
+use panel_drv::linux::kernel_panel::{self, Light};
+use panel_drv::{Duty, Error, Plan, Result, State, linux};
+use serde_json::json;
+use std::process::ExitCode;
+use std::time::Duration;
+
+const FADE_STEP: Duration = Duration::from_millis(20);
+
+pub struct KernelPanel<'a> {
+    global: &'a Global,
+    instance: Instance,
+    plan: Plan,
+    driver: KernelDriver,
+}
+
+impl<'a> KernelPanel<'a> {
+    /// None unless the board file has a `[kernel]` table. One that cannot be read is left to the command itself.
+    pub fn of(global: &'a Global) -> Result<Option<Self>> {
+        let instance = Instance::of(global)?;
+        let file = instance.file().filter(|_| instance.sim.is_none());
+        // Checking a whole plan would slow every `status` of a service down.
+        let text = file.and_then(|file| panel_drv::text::read(&file).ok());
+        if !text.is_some_and(|text| text.contains("kernel")) {
+            return Ok(None);
+        }
+        let Ok(plan) = instance.wiring() else {
+            return Ok(None);
+        };
+        let driver = plan.kernel_driver().cloned();
+        Ok(driver.map(|driver| Self {
+            global,
+            instance,
+            plan,
+            driver,
+        }))
+    }
+
+    fn light(&self) -> Result<Option<Light>> {
+        self.driver
+            .backlight
+            .as_deref()
+            .map(Light::find)
+            .transpose()
+    }
+
+    fn needed_light(&self) -> Result<Light> {
+        self.light()?
+            .ok_or_else(|| Error::invalid("the board file's [kernel] table names no backlight"))
+    }
+
+    pub fn status(&self) -> Result<ExitCode> {
+        let has_video = kernel_panel::has_video(&self.plan)?;
+        let duties = match self.light()? {
+            Some(light) => Some([
+                light.requested()?,
+                if has_video { light.actual()? } else { 0.0 },
+            ]),
+            None => None,
+        };
+        let state = match duties {
+            _ if !has_video => State::Off,
+            Some([_, 0.0]) => State::Blank,
+            _ => State::On,
+        };
+        let (device, connector) = self.plan.display();
+        let mode = has_video
+            .then(|| linux::live_mode(device, connector).ok())
+            .flatten();
+        let service = match Client::find(&self.instance)? {
+            Some(mut client) => Some(client.status()?),
+            None => None,
+        };
+        let picture = service
+            .as_ref()
+            .filter(|it| !it.panel.display_lent)
+            .and_then(|it| it.picture.clone());
+        let model = &self.plan.profile().model;
+        let status = json!({
+            "panel": model,
+            "state": state,
+            "kernel": true,
+            "mode": mode,
+            "brightness": duties.map(|[requested, actual]| json!({ "requested": requested, "actual": actual })),
+            "picture": picture,
+            "running": service.is_some(),
+            "pids": service.as_ref().map_or(Vec::new(), |it| it.pids.clone()),
+            "instance": self.instance.name,
+            "simulated": false,
+            "unenforced": self.driver.not_kept,
+        });
+        output::either(self.global.json, &status, || {
+            let mut rows = vec![
+                ["panel".into(), format!("{model}, run by a kernel driver")],
+                ["state".into(), format!("{state}, by the kernel's word")],
+            ];
+            rows.extend(mode.map(|mode| ["mode".into(), mode.to_string()]));
+            rows.extend(duties.map(|duties| ["brightness".into(), in_words(duties)]));
+            rows.extend(picture.map(|name| {
+                [
+                    "picture".into(),
+                    format!("{name}; `panelctl stop` gives the display back"),
+                ]
+            }));
+            rows.extend(
+                self.driver
+                    .not_kept
+                    .iter()
+                    .map(|rule| ["not enforced".into(), rule.clone()]),
+            );
+            output::table(rows)
+        })
+    }
+
+    pub fn brightness(&self, args: &brightness::Args) -> Result<ExitCode> {
+        let (wish, light) = (args.wish()?, self.needed_light()?);
+        let is_lightness = args.perceptual || self.plan.perceptual();
+        let before = Duty::clamped(light.requested()?);
+        let typed_before = if is_lightness {
+            before.lightness()
+        } else {
+            before.percent()
+        };
+        let typed = wish
+            .percent
+            .map(Duty::percent)
+            .or(wish.change.map(|change| typed_before + change));
+        if let Some(typed) = typed.map(|percent| percent.clamp(0.0, 100.0)) {
+            let goal = if is_lightness {
+                Duty::from_lightness(typed)
+            } else {
+                Duty::clamped(typed)
+            };
+            let steps = wish.fade.unwrap_or_default().div_duration_f64(FADE_STEP) as u32;
+            for step in 1..steps {
+                let done = f64::from(step) / f64::from(steps);
+                let lightness = before.lightness() + (goal.lightness() - before.lightness()) * done;
+                light.request(Duty::from_lightness(lightness).percent())?;
+                std::thread::sleep(FADE_STEP);
+            }
+            light.request(goal.percent())?;
+        }
+        if self.global.json {
+            return self.status();
+        }
+        let actual = if kernel_panel::has_video(&self.plan)? {
+            light.actual()?
+        } else {
+            0.0
+        };
+        output::line(in_words([light.requested()?, actual]))?;
+        Ok(ExitCode::SUCCESS)
+    }
+
+    /// Lights the panel. Where a desktop or the console has video already, that is only the backlight's switch.
+    pub fn on(&self) -> Result<ExitCode> {
+        if let Some(light) = self.light()? {
+            light.switch(true)?;
+        }
+        if !kernel_panel::has_video(&self.plan)? {
+            Client::start(self.global)?.ask(&Request::On { retries: None })?;
+        }
+        self.status()
+    }
+
+    pub fn blank(&self) -> Result<ExitCode> {
+        self.needed_light()?.switch(false)?;
+        self.status()
+    }
+
+    /// The service keeps the display, since the console would light the panel again.
+    pub fn off(&self) -> Result<ExitCode> {
+        if kernel_panel::has_video(&self.plan)? {
+            Client::start(self.global)?.ask(&Request::Off {})?;
+        }
+        self.status()
+    }
+
+    pub fn stop(&self) -> Result<ExitCode> {
+        if let Some(mut client) = Client::find(&self.instance)? {
+            client.ask(&Request::Stop {})?;
+            client.wait_for_end();
+        }
+        self.status()
+    }
+
+    pub fn refuse_bringup(&self) -> Result<ExitCode> {
+        Err(Error::invalid(format!(
+            "a kernel driver runs {}, so panelctl sees none of its edges; `panelctl trace` judges the kernel's own trace",
+            self.plan.profile().model
+        )))
+    }
+}
+
+fn in_words([requested, actual]: [f64; 2]) -> String {
+    let [asked, given] = [requested, actual].map(figure);
+    if asked == given {
+        format!("{asked} %")
+    } else if actual == 0.0 {
+        format!("{asked} %, once the panel is lit")
+    } else {
+        format!("{given} % ({asked} % was asked for, which the driver does not allow now)")
+    }
+}
