@@ -197,4 +197,22 @@ class Evk(ArmBoard):
                 yield line
 
 
-BOARDS: dict[str, type[ArmBoard]] = {Pi.NAME: Pi, Evk.NAME: Evk}
+class EvkWithDriver(Evk):
+    """A dual-link panel on the EVK, under its exported driver and the kernel's console."""
+
+    def set_up(self, card: Path, folder: Path) -> tuple[Path, str]:
+        out = folder / "export"
+        shell("panelctl", "export", "tests/boards/dual-link.profile.toml", "--board", self.NAME, "--out", out)
+        shell("tests/arm-boards/module", out, "W=1", "KCFLAGS=-Werror")
+        shell("dtc", "-@", "-o", out / "panel.dtbo", out / "dual-link.dtso")
+        shutil.copy(out / "dual-link.toml", self.config)
+        shutil.copy(out / "dual-link.profile.toml", self.config.parent)
+        shutil.copy(out / "panel-panelctl-dual-link.ko", card / "panel.ko")
+        files = {"modprobe.d": "install exported insmod /panel.ko\n", "modules-load.d": "exported\n"}
+        for name, text in files.items():
+            (card / "etc" / name).mkdir(exist_ok=True)
+            (card / "etc" / name / "exported.conf").write_text(text)
+        return out / "panel.dtbo", ""
+
+
+BOARDS: dict[str, type[ArmBoard]] = {Pi.NAME: Pi, Evk.NAME: Evk, "exported-driver": EvkWithDriver}
