@@ -2,6 +2,7 @@
 """Tries `overlay` on each board of Linux 6.12 whose panel `import` reads as LVDS or parallel, and prints the count.
 
 usage: tests/survey.py [BOARD...]    with panelctl on the PATH. A BOARD is the name of a .dts file, with no ending.
+It fails if a named board does not pass, or with none named, if fewer pass than the manual says.
 """
 
 import functools
@@ -21,6 +22,9 @@ CACHE = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "panelc
 PREFIXES = "scripts/dtc/include-prefixes"
 GPIOS = r"(.*-)?(?<!nr-)gpios?"
 REFERENCES = re.compile(r"remote-endpoint|.*-supply|pinctrl-\d+")
+RUST_PANIC = 101
+# The count that docs/first-light.md gives.
+LEAST_PASSES = 263
 
 
 class Failure(Exception):
@@ -29,6 +33,8 @@ class Failure(Exception):
 
 def run(*command: str | Path, text: str | None = None) -> str:
     done = subprocess.run(command, input=text, capture_output=True, text=True, check=False)
+    if done.returncode < 0 or done.returncode == RUST_PANIC:
+        raise RuntimeError(f"{' '.join(map(str, command))} crashed: {done.stderr}")
     if done.returncode != 0:
         said = (done.stderr.partition("error: ")[2] or done.stdout + done.stderr).split()
         raise Failure(f"{' '.join(map(str, command[:2]))}: {' '.join(said)[-300:]}")
@@ -173,6 +179,9 @@ def main() -> None:
     outcomes = [it for it in outcomes if it[1] != "several"]
     failed = [f"{board}: {said}" for board, said in outcomes if said != "passed"]
     print(*failed, f"{len(outcomes) - len(failed)} of {len(outcomes)} boards pass", sep="\n")
+    passed = len(outcomes) - len(failed)
+    if passed < (len(boards) if sys.argv[1:] else LEAST_PASSES):
+        sys.exit("too few boards pass")
 
 
 if __name__ == "__main__":

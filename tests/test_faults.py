@@ -43,12 +43,16 @@ def test_vblank_that_stops(board):
 @pytest.mark.parametrize(("driver", "code"), [("platform/drivers/pwm-clk/pwm", 3), ("spi/drivers/spidev/spi0.0", 0)])
 def test_a_device_that_disappears(board, driver, code):
     folder, device = driver.rsplit("/", 1)
-    script = f"panelctl on; echo {device} >/sys/bus/{folder}/unbind; {GAVE_UP} exits {code} panelctl stop"
+    script = f"panelctl on; mark unbound; echo {device} >/sys/bus/{folder}/unbind; {GAVE_UP} exits {code} panelctl stop"
     run = board(board_file("lc420euf", add=ONE_RETRY), script)
     assert "device: " in run.output and "has disappeared" in run.output
     assert run.order("VIDEO", "BL_ON", "VLCD_EN") == "+VLCD_EN +VIDEO +BL_ON -BL_ON -VIDEO -VLCD_EN"
-    # With its controller gone, the trace never shows the PWM stop.
-    assert [it for it in run.broken() if "PWM ran" not in it] == []
+    assert run.broken(before="unbound") == []
+    if "pwm" in driver:
+        # The trace cannot show the end of a PWM whose controller has gone, so that signal alone is not judged.
+        lines = run.trace.read_text().splitlines(keepends=True)
+        run.trace.write_text("".join(line for line in lines if ": pwm_apply: " not in line))
+    assert run.broken() == []
 
 
 def test_a_gpio_chip_that_disappears(board):

@@ -67,9 +67,7 @@ def base_tree(kernel, name, folder):
 
 
 def findings(kernel, trees):
-    done = subprocess.run(
-        ["dt-validate", "-m", "-s", kernel / "schema.json", *trees], capture_output=True, text=True, check=False
-    )
+    done = tool("dt-validate", "-m", "-s", kernel / "schema.json", *trees)
     lines = (done.stdout + done.stderr).splitlines()
     return [
         {

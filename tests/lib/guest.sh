@@ -18,22 +18,42 @@ pull() {
 exits() {
     local code=0
     "${@:2}" || code=$?
-    [[ $code == "$1" ]] || { echo "exit $code, not $1: ${*:2}" >&2 && return 1; }
+    if [[ $code != "$1" ]]; then
+        echo "exit $code, not $1: ${*:2}" >&2
+        return 1
+    fi
 }
 
 # soon COMMAND...: waits until the command succeeds.
 soon() {
     local end=$((SECONDS + ${WITHIN:-40}))
     until "$@" 2>/dev/null; do
-        ((SECONDS < end)) || { echo "never: $*" >&2 && panelctl status >&2 && return 1; }
+        if ((SECONDS >= end)); then
+            echo "never: $*" >&2
+            panelctl status >&2 || true
+            return 1
+        fi
         sleep 0.05
     done
 }
 
-is_high() { [[ $(<"/sys/bus/gpio/devices/gpiochip0/sim_gpio$1/value") == 1 ]]; }
+# A question that cannot be answered ends with this code, so that `not` does not take it for a no.
+UNKNOWN=125
+
+# not COMMAND...: the command must run, and fail. Codes above UNKNOWN are a missing command or a signal.
+not() {
+    local code=0
+    "$@" || code=$?
+    ((code > 0 && code < UNKNOWN))
+}
+
+is_high() {
+    local level
+    read -r level <"/sys/bus/gpio/devices/gpiochip0/sim_gpio$1/value" || return $UNKNOWN
+    ((level == 1))
+}
 powered() { is_high 0; }
 lit() { is_high 2; }
-not() { ! "$@"; }
 
 # Gives the devices to user 4242, as a distribution's groups would, for `user` to run commands as.
 add_user() {
@@ -48,8 +68,18 @@ user() {
         exec setpriv --reuid 4242 --regid 4242 --clear-groups "$@")
 }
 
-says() { [[ $(panelctl --json status) == *"$1"* ]]; }
+says() {
+    local status
+    status=$(panelctl --json status) || return $UNKNOWN
+    [[ $status == *"$1"* ]]
+}
 await() { soon says "\"state\":\"$1\""; }
-pids() { panelctl --json status | sed 's/.*"pids":\[\([0-9]*\),\([0-9]*\)\].*/\1 \2/'; }
-# The process has closed its files: no thread of it is more than a zombie.
-gone() { ! grep -qs '^State:\s[^Z]' /proc/"$1"/task/*/status; }
+
+# Prints the ids of the service and its twin, and fails if no service runs.
+pids() { [[ $(panelctl --json status) =~ \"pids\":\[([0-9]+),([0-9]+)\] ]] && echo "${BASH_REMATCH[@]:1}"; }
+
+# gone PID: the process has closed its files, since no thread of it is more than a zombie.
+gone() {
+    [[ ${1:-} =~ ^[0-9]+$ ]] || return $UNKNOWN
+    ! grep -qs '^State:\s[^Z]' /proc/"$1"/task/*/status
+}
