@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import re
 import subprocess
 from pathlib import Path
@@ -12,6 +13,8 @@ ROOT = Path(__file__).resolve().parent.parent
 MODELS = ["lc320wxe", "lm250wq1", "lc420euf", "lc650eqd", "ld840eqd"]
 UP, DOWN = "+VLCD_EN +VIDEO +BL_ON", "-BL_ON -VIDEO -VLCD_EN"
 RECORD = re.compile(r" (\d+\.\d+): (\w+): (.*)")
+# For each job that the virtual board has run, its test and what `run` said of a retry.
+JOBS: list[tuple[str, list[str]]] = []
 
 
 def marked(models):
@@ -54,7 +57,11 @@ class Board:
         flags = [*flags, "-d", compile_overlay(overlay, folder)] if overlay else flags
         command = [ROOT / "tests/virtual-board/run", "-t", "900", "-o", self.out, *flags, "bash", folder / "script"]
         done = subprocess.run(command, capture_output=True, text=True, check=False, cwd=ROOT)
-        self.read(done.returncode, done.stdout + done.stderr, self.out / "kernel.trace")
+        lines = done.stderr.splitlines(keepends=True)
+        self.retry = [line.rstrip() for line in lines if line.startswith("retry:")]
+        JOBS.append((os.environ.get("PYTEST_CURRENT_TEST", ""), self.retry))
+        errors = "".join(line for line in lines if not line.startswith("retry:"))
+        self.read(done.returncode, done.stdout + errors, self.out / "kernel.trace")
 
     def read(self, code, output, trace):
         """Takes in what a script left, which must have succeeded."""
@@ -125,7 +132,9 @@ class Board:
 
     def broken(self, before=None):
         end = self.mark(before) if before else math.inf
-        violations = [it for rule in self.report()["rules"] for it in rule["violations"]]
+        report = self.report()
+        assert report["passed"] > 0, "a trace in which no rule held shows nothing"
+        violations = [it for rule in report["rules"] for it in rule["violations"]]
         return [it["message"] for it in violations if it["at_ns"] / 1e6 < end]
 
     def assert_clean(self):

@@ -6,7 +6,7 @@ import os
 
 import arm_boards
 import pytest
-from board import ROOT, ArmRun, Board, panelctl
+from board import JOBS, ROOT, ArmRun, Board, panelctl
 
 
 def pytest_configure(config):
@@ -20,6 +20,14 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "board" in item.fixturenames:
             item.add_marker(pytest.mark.board)
+
+
+def pytest_terminal_summary(terminalreporter):
+    if JOBS:
+        retried = [(test, lines) for test, lines in JOBS if lines]
+        terminalreporter.section(f"the virtual board retried {len(retried)} of {len(JOBS)} jobs", yellow=bool(retried))
+        for test, lines in retried:
+            terminalreporter.write_line("\n    ".join([test, *lines]))
 
 
 @pytest.fixture(scope="session", autouse=True)
