@@ -53,8 +53,9 @@ def test_the_kernels_backlight_class(board):
     script = f"exits 4 panelctl --config tests/boards/lc420euf.toml doctor; {QUICK}"
     run = board(config, script, overlay=overlay)
     assert "also claims" in run.output and max(run.duties()) == 100
-    # The kernel rounds 1 % of this period down by a third of a nanosecond.
-    assert [it for it in run.broken() if "was 1 %" not in it] == []
+    run.assert_clean()
+    # The kernel would round level 10 down to a third of a nanosecond under 1 %, so the least duty is level 11's.
+    assert min(duty for duty in run.duties() if duty) == pytest.approx(1.1, abs=0.001)
 
 
 def test_ctrl_c_powers_down_in_order(board):

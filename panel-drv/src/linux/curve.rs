@@ -24,7 +24,10 @@ pub(super) fn of(device: &Node, most: u32) -> Result<Vec<f64>> {
         None if is_curved => Vec::new(),
         None => (0..=most).map(u64::from).collect(),
     };
-    duties(&widths, most).map_err(|why| Error::invalid(format!("{} {why}", device.name)))
+    // After its controller's phandle, `pwms` has a channel, the period and flags, of which the period is the largest.
+    let period_ns = cells("pwms").and_then(|cells| cells.into_iter().skip(1).max());
+    let period_ns = period_ns.filter(|ns| is_pwm && *ns > 0);
+    duties(&widths, most, period_ns).map_err(|why| Error::invalid(format!("{} {why}", device.name)))
 }
 
 /// The kernel puts so many steps from each level to the next, and rounds each towards the earlier level.
@@ -54,8 +57,9 @@ fn by_lightness(count: u32) -> Vec<u64> {
     (0..count).map(width).collect()
 }
 
-/// The widest pulse is the whole period, and level 0 is always off.
-fn duties(widths: &[u64], most: u32) -> Result<Vec<f64>, &'static str> {
+/// The widest pulse is the whole period, and level 0 is always off. The kernel rounds each pulse down to a whole
+/// nanosecond, which can take a level that is nominally at the least allowed duty below it.
+fn duties(widths: &[u64], most: u32, period_ns: Option<u32>) -> Result<Vec<f64>, &'static str> {
     let widest = widths.iter().copied().max().unwrap_or(0);
     if widths.len() as u64 != u64::from(most) + 1 || widest == 0 {
         return Err("applies a curve that the device tree does not give, so its duty is unknown");
@@ -65,9 +69,10 @@ fn duties(widths: &[u64], most: u32) -> Result<Vec<f64>, &'static str> {
             "has falling `brightness-levels`, so level 0 would be full light; make them rise, and invert the PWM in `pwms`",
         );
     }
+    let period = period_ns.map_or(widest, u64::from);
     let lit = widths[1..]
         .iter()
-        .map(|width| *width as f64 * 100.0 / widest as f64);
+        .map(|width| (width * period / widest) as f64 * 100.0 / period as f64);
     Ok([0.0].into_iter().chain(lit).collect())
 }
 
@@ -80,9 +85,15 @@ mod tests {
         let widths = interpolated(&[20, 30, 100], 3);
         assert_eq!(widths, [20, 23, 26, 30, 53, 76, 100]);
         assert_eq!(
-            duties(&widths, 6),
+            duties(&widths, 6, None),
             Ok(vec![0.0, 23.0, 26.0, 30.0, 53.0, 76.0, 100.0])
         );
-        assert!(duties(&widths, 7).is_err() && duties(&[255, 128, 0], 2).is_err());
+        assert!(duties(&widths, 7, None).is_err() && duties(&[255, 128, 0], 2, None).is_err());
+    }
+
+    #[test]
+    fn a_pulse_is_rounded_down_to_a_whole_nanosecond() {
+        let found = duties(&[0, 1, 100], 2, Some(250));
+        assert_eq!(found, Ok(vec![0.0, 0.8, 100.0]));
     }
 }
