@@ -10,6 +10,7 @@ mod scene;
 mod table;
 mod text;
 mod timeline;
+mod unchecked;
 mod vcd;
 
 pub use outputs::{Judging, Outputs, TRACE};
@@ -176,15 +177,6 @@ impl Report {
             }
         }
         lines
-    }
-
-    /// The same in one line, for a terminal.
-    fn readings_in_short(&self) -> Vec<String> {
-        if self.rules.iter().all(|row| row.reading.is_none()) {
-            return Vec::new();
-        }
-        let line = "* rests on our reading of the datasheet; `panelctl info` and the HTML report have the text";
-        vec![line.into()]
     }
 
     /// What stands under the table: figures, `readings`, waivers, assumptions and notes.

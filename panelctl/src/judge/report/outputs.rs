@@ -1,5 +1,6 @@
 //! The flags that ask for a report's forms, and the writing of them.
 
+use super::text::Selection;
 use super::{Outcome, Report, html, junit, lot, text};
 use crate::inputs::refuse_input;
 use crate::output;
@@ -10,6 +11,9 @@ use std::process::ExitCode;
 #[derive(clap::Args)]
 #[command(next_help_heading = "Reports")]
 pub struct Outputs {
+    /// On the terminal, also give a row to each rule that was not checked
+    #[arg(long)]
+    all_rules: bool,
     /// Write the report as JUnit XML
     #[arg(long, value_name = "FILE")]
     junit: Option<PathBuf>,
@@ -155,7 +159,12 @@ impl Outputs {
         {
             output::write_file(&folder.join(DIAGRAM), svg)?;
         }
-        output::either(json, report, || text::render(report, folder))?;
+        let rows = if self.all_rules {
+            Selection::All
+        } else {
+            Selection::Judged
+        };
+        output::either(json, report, || text::render(report, folder, rows))?;
         let code = match &report.error {
             Some(error) => output::failure(error, false),
             None if report.verdict == Outcome::NotChecked => {

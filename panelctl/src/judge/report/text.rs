@@ -1,18 +1,33 @@
 //! The report for a terminal, and for a spreadsheet.
 
-use super::{Report, table};
+use super::{Report, table, unchecked};
 use crate::judge::sheet::{self, inert};
 use crate::output;
 use panel_drv::check::Row;
 use std::path::Path;
 
 const VIOLATIONS_SHOWN: usize = 20;
+const READING: &str =
+    "* rests on our reading of the datasheet; `panelctl info` and the HTML report have the text";
 
-pub fn render(report: &Report, folder: Option<&Path>) -> String {
+/// Which rules get a row of the terminal's table.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Selection {
+    All,
+    /// Those that the evidence bears on, and those that fail the run. Two lines sum up the rest.
+    Judged,
+}
+
+pub fn render(report: &Report, folder: Option<&Path>, selection: Selection) -> String {
     let mut lines = vec![format!("{}, judged from {}", report.title(), report.source)];
     lines.extend(report.lot.as_ref().map(ToString::to_string));
-    let table = output::table(table::cells(&report.rules));
-    lines.extend([String::new(), table, String::new()]);
+    let (shown, left_out): (Vec<Row>, Vec<Row>) = report.rules.iter().cloned().partition(|row| {
+        selection == Selection::All || unchecked::has_evidence(row) || report.fails_strictly(row)
+    });
+    lines.push(String::new());
+    if !shown.is_empty() {
+        lines.extend([output::table(table::cells(&shown)), String::new()]);
+    }
     for (at, message) in report.violations().iter().take(VIOLATIONS_SHOWN) {
         lines.push(format!("broken {}", report.describe(*at, message)));
     }
@@ -21,7 +36,9 @@ pub fn render(report: &Report, folder: Option<&Path>) -> String {
     if hidden > 0 {
         lines.push(format!("and {hidden} more"));
     }
-    lines.extend(report.remarks(report.readings_in_short()));
+    lines.extend(unchecked::summary(&left_out));
+    let has_reading = shown.iter().any(|row| row.reading.is_some());
+    lines.extend(report.remarks(Vec::from_iter(has_reading.then(|| READING.into()))));
     if let Some(folder) = folder {
         let page = folder.join("report.html");
         lines.push(format!("wrote {} and the files beside it", page.display()));
