@@ -42,6 +42,7 @@ mod frame;
 mod governor;
 mod mode;
 mod modeline;
+mod packing;
 mod panel;
 mod rules;
 mod sequencer;

@@ -10,22 +10,9 @@
 
 use crate::pattern::Layout;
 use crate::profile::LinkKind;
-use crate::words::words;
 use crate::{Depth, Frame, Mode, Profile, Setting};
 
-words! {
-    /// The order of a pixel's bits on the wire.
-    pub enum Packing {
-        /// LVDS, with the low bits on the first pairs.
-        Vesa = "vesa",
-        /// LVDS, with the high bits on the first pairs.
-        Jeida = "jeida",
-        /// V-by-One, with the top eight bits of each colour in a byte.
-        VByOne = "v-by-one",
-        /// Each colour whole, with its top bits lined up: parallel RGB and eDP.
-        Plain = "plain",
-    }
-}
+pub use crate::packing::Packing;
 
 /// What one end of a link takes the signal to be.
 #[derive(Debug, Clone, PartialEq, Eq)]

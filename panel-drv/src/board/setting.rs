@@ -3,7 +3,7 @@
 use super::file::BoardFile;
 use super::wire::Wire;
 use crate::document::{Checked, at, ensure};
-use crate::link::Packing;
+use crate::packing::Packing;
 use crate::pattern::Layout;
 use crate::profile::{Family, LinkKind, PinOption};
 use crate::words::{list, same};

@@ -1,7 +1,7 @@
 //! The rules of PWM and of fluorescent lamps.
 
+use super::id::RuleId;
 use super::row::NO_NUMBER;
-use super::rules::Rule;
 use super::{Checker, Seen};
 use crate::profile::Limits;
 use crate::{Signal, Time};
@@ -41,7 +41,7 @@ pub(super) struct Lamps {
 impl Checker {
     pub(super) fn pwm(&mut self, at: Time, hz: Option<f64>, percent: f64) {
         if !(0.0..=100.0).contains(&percent) {
-            for rule in [Rule::PwmDuty, Rule::StartAtFull, Rule::DeepLength] {
+            for rule in [RuleId::PwmDuty, RuleId::StartAtFull, RuleId::DeepLength] {
                 self.unsure(rule, NO_NUMBER);
             }
             return;
@@ -54,17 +54,17 @@ impl Checker {
         self.lamps.doubt = share * 100.0;
         self.level(at, Signal::Pwm, percent > 0.0);
         if pulsing {
-            self.derived(Rule::PwmDuty, at, percent, share * 100.0);
+            self.derived(RuleId::PwmDuty, at, percent, share * 100.0);
         } else if percent > 0.0 {
-            self.kept(Rule::PwmDuty);
+            self.kept(RuleId::PwmDuty);
         }
         self.lamps.hz = hz;
         self.rate_with_dimming(at);
         if let Some(hz) = self.lamps.hz {
-            self.derived(Rule::PwmFrequency, at, self.as_fixed(hz), share * hz);
+            self.derived(RuleId::PwmFrequency, at, self.as_fixed(hz), share * hz);
             if let Some(ratio) = self.refresh_hz.map(|refresh| hz / refresh) {
                 let off_percent = (ratio / ratio.round().max(1.0) - 1.0).abs() * 100.0;
-                self.derived(Rule::PwmLock, at, off_percent, share * 100.0);
+                self.derived(RuleId::PwmLock, at, off_percent, share * 100.0);
             }
         }
         self.duty_applies(at);
@@ -72,7 +72,7 @@ impl Checker {
 
     /// A period is a whole number of nanoseconds, so the nearest one to a fixed frequency counts as that frequency.
     fn as_fixed(&self, hz: f64) -> f64 {
-        match self.limits(Rule::PwmFrequency) {
+        match self.limits(RuleId::PwmFrequency) {
             Limits {
                 min: Some(fixed),
                 max,
@@ -97,7 +97,7 @@ impl Checker {
         let rates = self.nearest_rates(self.refresh_hz.unwrap_or(hz / f64::from(multiple)));
         let limits = times(rates, multiple);
         if self.local_dimming != Some(false)
-            && let Some(tally) = self.rules.get_mut(&Rule::DimmingRate)
+            && let Some(tally) = self.rules.get_mut(&RuleId::DimmingRate)
         {
             tally.limit(limits);
         }
@@ -108,7 +108,7 @@ impl Checker {
         } else {
             hz * (self.setup.tick_ms * hz / 1e3).max(PERIOD_ROUNDING)
         };
-        self.with_dimming(Rule::DimmingRate, at, hz, [hz - doubt, hz + doubt]);
+        self.with_dimming(RuleId::DimmingRate, at, hz, [hz - doubt, hz + doubt]);
     }
 
     pub(super) fn lamps_on(&mut self, at: Time, edge: bool) {
@@ -134,8 +134,8 @@ impl Checker {
     /// If the trace does not show the light's edge, the true time is longer, so a short one proves nothing.
     fn full_duty_ends(&mut self, at: Time, lit: Seen) {
         let ms = at.ms_after(lit.since);
-        if lit.edge || self.limits(Rule::StartAtFull).margin(ms) >= self.setup.resolution_ms {
-            self.interval(Rule::StartAtFull, at, ms);
+        if lit.edge || self.limits(RuleId::StartAtFull).margin(ms) >= self.setup.resolution_ms {
+            self.interval(RuleId::StartAtFull, at, ms);
         }
     }
 
@@ -164,11 +164,11 @@ impl Checker {
             let warm_s = at.ms_after(lit.since) / 1e3;
             let doubt_s = self.setup.resolution_ms / 1e3;
             if lit.edge || warm_s >= budget.warm_up_s {
-                self.measure(Rule::DeepWarmUp, at, warm_s, doubt_s);
+                self.measure(RuleId::DeepWarmUp, at, warm_s, doubt_s);
             }
             if let Some(spell_s) = self.lamps.last_spell_s.filter(|spell_s| *spell_s > 0.0) {
                 self.measure(
-                    Rule::DeepRest,
+                    RuleId::DeepRest,
                     at,
                     self.lamps.rest_s / spell_s,
                     doubt_s / spell_s,
@@ -184,7 +184,7 @@ impl Checker {
         let seconds = at.ms_after(began) / 1e3;
         if deep {
             self.measure(
-                Rule::DeepLength,
+                RuleId::DeepLength,
                 at,
                 seconds,
                 self.setup.resolution_ms / 1e3,

@@ -1,7 +1,7 @@
 //! The rules of the dimming port and of I2C.
 
 use super::Checker;
-use super::rules::Rule;
+use super::id::RuleId;
 use crate::profile::Dimming;
 use crate::trace::Packet;
 use crate::units::millis;
@@ -37,17 +37,17 @@ impl Checker {
             timing.bit_us[0].max(fastest_bit_us) < 4.0 * tick_us && fault.is_some()
         });
         let powered = !self.is_low(Signal::Vbl);
-        self.require(Rule::SpiPowered, at, powered, || {
+        self.require(RuleId::SpiPowered, at, powered, || {
             "a packet was sent while VBL was off".into()
         });
         self.frames.blurred = blurred;
         if blurred {
             let rules = [
-                Rule::SpiPacket,
-                Rule::SpiClock,
-                Rule::SpiGap,
-                Rule::SpiLength,
-                Rule::SpiVsync,
+                RuleId::SpiPacket,
+                RuleId::SpiClock,
+                RuleId::SpiGap,
+                RuleId::SpiLength,
+                RuleId::SpiVsync,
             ];
             for rule in rules {
                 if let Some(tally) = self.rules.get_mut(&rule) {
@@ -59,7 +59,7 @@ impl Checker {
         if let (None, Some(command)) = (&fault, packet.words.get(1)) {
             self.dimming_switched(at, command & ENABLE != 0);
         }
-        self.require(Rule::SpiPacket, at, fault.is_none(), || {
+        self.require(RuleId::SpiPacket, at, fault.is_none(), || {
             fault.unwrap_or_default()
         });
         let Some(timing) = packet.timing else { return };
@@ -69,7 +69,7 @@ impl Checker {
             .filter(|us| us.is_finite() && *us > 0.0)
         {
             self.derived(
-                Rule::SpiClock,
+                RuleId::SpiClock,
                 at,
                 1e3 / bit_us,
                 1e3 / bit_us * tick_us / bit_us,
@@ -80,17 +80,17 @@ impl Checker {
             .into_iter()
             .filter(|us| us.is_finite() && *us > 0.0)
         {
-            self.derived(Rule::SpiGap, at, gap_us, tick_us);
+            self.derived(RuleId::SpiGap, at, gap_us, tick_us);
         }
-        self.interval(Rule::SpiLength, at, timing.length_us / 1e3);
+        self.interval(RuleId::SpiLength, at, timing.length_us / 1e3);
         self.packet_stayed_in_its_frame();
         self.frames.packet = Some([at, at + millis(timing.length_us / 1e3)]);
     }
 
     pub(super) fn clock_pulse(&mut self, at: Time, us: f64) {
-        match self.rules.get_mut(&Rule::SpiPulse) {
+        match self.rules.get_mut(&RuleId::SpiPulse) {
             Some(tally) if self.frames.blurred => tally.unresolved(),
-            _ => self.derived(Rule::SpiPulse, at, us, self.setup.tick_ms * 1e3),
+            _ => self.derived(RuleId::SpiPulse, at, us, self.setup.tick_ms * 1e3),
         }
     }
 
@@ -99,7 +99,7 @@ impl Checker {
         let Some([start, end]) = self.frames.packet.take() else {
             return;
         };
-        let Some(tally) = self.rules.get_mut(&Rule::SpiVsync) else {
+        let Some(tally) = self.rules.get_mut(&RuleId::SpiVsync) else {
             return;
         };
         let depth_ms = at.ms_after(start).min(end.ms_after(at));
@@ -120,13 +120,13 @@ impl Checker {
         if let (Some([start, _]), Some(pulse)) = (self.frames.packet.take(), self.frames.last_pulse)
             && start.ms_after(pulse) < FRAME_MS
         {
-            self.kept(Rule::SpiVsync);
+            self.kept(RuleId::SpiVsync);
         }
     }
 
     pub(super) fn i2c(&mut self, at: Time, address: u8) {
         let reserved = self.profile.i2c_addresses.contains(&address);
-        self.require(Rule::I2cAddress, at, !reserved, || {
+        self.require(RuleId::I2cAddress, at, !reserved, || {
             format!(
                 "the module's address {address:#04X} ({:02X} in 8 bits) was on the bus",
                 u16::from(address) << 1

@@ -1,10 +1,10 @@
 //! Judges every interval of the table alike. One is closed by its second edge, by an edge that abandons it, or by the
 //! end of the trace.
 
-use super::rules::Rule;
+use super::id::RuleId;
 use super::{Checker, OrderSpan, Span, Verdict};
 use crate::profile::Gap;
-use crate::rules::{self, Edge, Name, Slew};
+use crate::rules::{Edge, Name, Rule, Slew};
 use crate::{Level, Rail, Signal, Time};
 
 /// When an edge took effect at the panel.
@@ -54,7 +54,7 @@ enum Progress {
 
 /// The line of a trace that shows an edge of this rule. A rule between the light and VBL or PWM is about the
 /// backlight's enable itself, and any other is about whatever switches the light.
-pub(super) fn line(rule: &rules::Rule, edge: &Edge, light: Signal) -> Option<(Signal, bool)> {
+pub(super) fn line(rule: &Rule, edge: &Edge, light: Signal) -> Option<(Signal, bool)> {
     let (signal, level) = edge.line()?;
     let is_of_driver = |edge: &Edge| matches!(edge.line(), Some((Signal::Vbl | Signal::Pwm, _)));
     let is_light = signal == Signal::BlOn && !is_of_driver(&rule.from) && !is_of_driver(&rule.to);
@@ -114,7 +114,7 @@ impl Checker {
     }
 
     /// Only a voltage shows a rise. It also shows the discharge, and so gives the off time directly.
-    fn is_timed_by_instrument(&self, rule: &rules::Rule) -> bool {
+    fn is_timed_by_instrument(&self, rule: &Rule) -> bool {
         match rule.name {
             Name::Gap(Gap::VlcdRise | Gap::VblRise) => true,
             Name::Gap(Gap::OffTime) => self.setup.analogue.contains(&Rail::Vlcd),
@@ -122,7 +122,7 @@ impl Checker {
         }
     }
 
-    fn interval_ends(&mut self, rule: &rules::Rule, at: Time, signal: Signal) {
+    fn interval_ends(&mut self, rule: &Rule, at: Time, signal: Signal) {
         // An interval ends as its second supply starts to rise, and not once that is up.
         let at = match (&rule.to, self.ramps.get(&signal)) {
             (Edge::On(_), Some(Ramp::Began(began))) => *began,
@@ -159,7 +159,7 @@ impl Checker {
     }
 
     /// The second edge has come, and the first has not.
-    fn out_of_order(&mut self, rule: &rules::Rule, at: Time, how: String) {
+    fn out_of_order(&mut self, rule: &Rule, at: Time, how: String) {
         match rule.from {
             Edge::On(Signal::Pwm) if self.table.pwm_may_rest => self.unsure(
                 rule.name,
@@ -172,7 +172,7 @@ impl Checker {
     }
 
     /// A deadline is also broken when the edge that should have met it has not come.
-    fn interval_is_overdue(&mut self, rule: &rules::Rule, at: Time) {
+    fn interval_is_overdue(&mut self, rule: &Rule, at: Time) {
         let (Some(most), Progress::Arrived(from)) =
             (self.limits(rule.name).max, self.progress(rule, &rule.from))
         else {
@@ -197,7 +197,7 @@ impl Checker {
     }
 
     /// Whether the rule's second edge has yet to come for the first time since its first.
-    fn is_awaited(&self, rule: &rules::Rule, from: Arrival) -> bool {
+    fn is_awaited(&self, rule: &Rule, from: Arrival) -> bool {
         let Some((signal, high)) = line(rule, &rule.to, self.setup.light) else {
             return false;
         };
@@ -212,7 +212,7 @@ impl Checker {
         }
     }
 
-    fn progress(&self, rule: &rules::Rule, edge: &Edge) -> Progress {
+    fn progress(&self, rule: &Rule, edge: &Edge) -> Progress {
         if let Edge::LastOf(parts) = edge {
             return self.last_of(rule, parts);
         }
@@ -251,7 +251,7 @@ impl Checker {
         Progress::Arrived(arrival)
     }
 
-    fn last_of(&self, rule: &rules::Rule, parts: &[Edge]) -> Progress {
+    fn last_of(&self, rule: &Rule, parts: &[Edge]) -> Progress {
         let mut parts = parts.iter().map(|edge| self.progress(rule, edge));
         let mut last = match parts.next() {
             Some(Progress::Arrived(first)) => first,
@@ -298,7 +298,7 @@ impl Checker {
     }
 
     /// Judges a length in milliseconds, which ended at `at`.
-    pub(super) fn interval(&mut self, rule: impl Into<Rule>, at: Time, ms: f64) {
+    pub(super) fn interval(&mut self, rule: impl Into<RuleId>, at: Time, ms: f64) {
         let rule = rule.into();
         // Video may have begun earlier and ended later than the trace shows. If that could change the verdict, there is none.
         let of_video = |edge: &Edge| match edge.line() {
@@ -320,13 +320,13 @@ impl Checker {
         }
     }
 
-    fn in_table(&self, rule: Rule) -> Option<&rules::Rule> {
+    fn in_table(&self, rule: RuleId) -> Option<&Rule> {
         let mut intervals = self.table.intervals.iter();
-        intervals.find(|it| Rule::Interval(it.name) == rule)
+        intervals.find(|it| RuleId::Interval(it.name) == rule)
     }
 
     /// Notes an interval of the table for the timing diagram.
-    pub(super) fn span(&mut self, key: Rule, to: Time, ms: Option<f64>, verdict: Verdict) {
+    pub(super) fn span(&mut self, key: RuleId, to: Time, ms: Option<f64>, verdict: Verdict) {
         let is_judged = self.rules.get(&key).is_some_and(|tally| !tally.is_blind());
         let Some(rule) = self.in_table(key).filter(|_| is_judged) else {
             return;

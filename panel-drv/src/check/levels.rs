@@ -1,6 +1,6 @@
 //! The rules of voltages, and of the other figures that an instrument gives only within bounds.
 
-use super::rules::Rule;
+use super::id::RuleId;
 use super::{Checker, Verdict};
 use crate::profile::Gap;
 use crate::trace::{Measurement, Quantity};
@@ -8,7 +8,7 @@ use crate::{Rail, Signal, Time};
 
 const GLITCH: &str = "a lone sample cannot tell a dip from a glitch in";
 
-pub(super) fn rise_of(rail: Rail) -> Rule {
+pub(super) fn rise_of(rail: Rail) -> RuleId {
     match rail {
         Rail::Vbl => Gap::VblRise.into(),
         _ => Gap::VlcdRise.into(),
@@ -28,25 +28,25 @@ impl Checker {
                     self.span(rise_of(rail), at, Some(found.value), verdict);
                 }
             }
-            Quantity::Supply(rail) => self.judge_bounded(Rule::Volts(supply(rail)), at, found),
-            Quantity::Ripple(rail) => self.judge_bounded(Rule::Ripple(supply(rail)), at, found),
-            Quantity::Glitch(rail) => self.unsure(Rule::Dip(supply(rail)), GLITCH),
-            Quantity::PinSupply(pin) => self.judge_bounded(Rule::Volts(pin), at, found),
-            Quantity::PinGlitch(pin) => self.unsure(Rule::Dip(pin), GLITCH),
+            Quantity::Supply(rail) => self.judge_bounded(RuleId::Volts(supply(rail)), at, found),
+            Quantity::Ripple(rail) => self.judge_bounded(RuleId::Ripple(supply(rail)), at, found),
+            Quantity::Glitch(rail) => self.unsure(RuleId::Dip(supply(rail)), GLITCH),
+            Quantity::PinSupply(pin) => self.judge_bounded(RuleId::Volts(pin), at, found),
+            Quantity::PinGlitch(pin) => self.unsure(RuleId::Dip(pin), GLITCH),
             Quantity::PinDip(pin) => {
                 let how = format!("the supply dipped to {:.2} V", found.value);
-                self.broken(Rule::Dip(pin), at, &how);
+                self.broken(RuleId::Dip(pin), at, &how);
             }
-            Quantity::Low(pin) => self.judge_bounded(Rule::Low(pin), at, found),
+            Quantity::Low(pin) => self.judge_bounded(RuleId::Low(pin), at, found),
             Quantity::High(pin) => {
-                self.judge_bounded(Rule::High(pin), at, found);
+                self.judge_bounded(RuleId::High(pin), at, found);
                 if pin == Signal::Pwm {
-                    self.with_dimming(Rule::DimmingHigh, at, found.value, found.bounds);
+                    self.with_dimming(RuleId::DimmingHigh, at, found.value, found.bounds);
                 }
             }
-            Quantity::Peak(pin) => self.judge_bounded(Rule::Peak(pin), at, found),
+            Quantity::Peak(pin) => self.judge_bounded(RuleId::Peak(pin), at, found),
             Quantity::PwmEdge => {
-                self.with_dimming(Rule::DimmingEdge, at, found.value, found.bounds);
+                self.with_dimming(RuleId::DimmingEdge, at, found.value, found.bounds);
             }
             Quantity::ClockPulse => self.clock_pulse(at, found.value),
         }
@@ -54,14 +54,15 @@ impl Checker {
 
     /// Nothing is known of a voltage beyond the instrument's range.
     pub(super) fn clipped(&mut self, signal: Signal) {
-        let for_dimming = (signal == Signal::Pwm).then_some(Rule::DimmingHigh);
-        let hidden = [Rule::Volts, Rule::Ripple, Rule::High, Rule::Peak].map(|rule| rule(signal));
+        let for_dimming = (signal == Signal::Pwm).then_some(RuleId::DimmingHigh);
+        let hidden =
+            [RuleId::Volts, RuleId::Ripple, RuleId::High, RuleId::Peak].map(|rule| rule(signal));
         for rule in hidden.into_iter().chain(for_dimming) {
             self.unsure(rule, "the instrument clipped");
         }
     }
 
-    fn bounded(&mut self, rule: Rule, at: Time, found: &Measurement) -> Option<Verdict> {
+    fn bounded(&mut self, rule: RuleId, at: Time, found: &Measurement) -> Option<Verdict> {
         Some(
             self.rules
                 .get_mut(&rule)?
@@ -69,12 +70,12 @@ impl Checker {
         )
     }
 
-    fn judge_bounded(&mut self, rule: Rule, at: Time, found: &Measurement) {
+    fn judge_bounded(&mut self, rule: RuleId, at: Time, found: &Measurement) {
         self.bounded(rule, at, found);
     }
 
     /// Judges a rule that binds only while local dimming is on. If the trace does not say, keeping it still counts.
-    pub(super) fn with_dimming(&mut self, rule: Rule, at: Time, value: f64, bounds: [f64; 2]) {
+    pub(super) fn with_dimming(&mut self, rule: RuleId, at: Time, value: f64, bounds: [f64; 2]) {
         let Some(tally) = self.rules.get_mut(&rule) else {
             return;
         };
@@ -96,9 +97,9 @@ impl Checker {
             .get(&rail)
             .and_then(|figures| figures.dip)
         {
-            Some(dip) if volts >= dip.min_volts => self.interval(Rule::Dip(supply(rail)), at, ms),
+            Some(dip) if volts >= dip.min_volts => self.interval(RuleId::Dip(supply(rail)), at, ms),
             _ => self.broken(
-                Rule::Dip(supply(rail)),
+                RuleId::Dip(supply(rail)),
                 at,
                 &format!("the supply dipped to {volts:.2} V for {ms:.3} ms"),
             ),

@@ -20,6 +20,7 @@
 
 mod backlight;
 mod buses;
+mod id;
 mod intervals;
 mod levels;
 mod power;
@@ -33,9 +34,9 @@ use crate::profile::Gap;
 use crate::rules::{Board, Rules};
 use crate::trace::{Change, Event};
 use crate::{Plan, Profile, Rail, Signal, Time};
+use id::RuleId;
 use intervals::Ramp;
 use levels::{rise_of, supply};
-use rules::Rule;
 use std::collections::{BTreeMap, BTreeSet};
 use std::{sync::Arc, time::Duration};
 
@@ -162,7 +163,7 @@ pub struct Checker {
     profile: Profile,
     table: Arc<Rules>,
     setup: Setup,
-    rules: BTreeMap<Rule, Tally>,
+    rules: BTreeMap<RuleId, Tally>,
     levels: BTreeMap<Signal, Seen>,
     ramps: BTreeMap<Signal, Ramp>,
     lamps: backlight::Lamps,
@@ -174,7 +175,7 @@ pub struct Checker {
     local_dimming: Option<bool>,
     spans: Vec<Span>,
     refresh_hz: Option<f64>,
-    reported_at_start: Vec<Rule>,
+    reported_at_start: Vec<RuleId>,
 }
 
 impl Checker {
@@ -229,7 +230,9 @@ impl Checker {
             Change::I2c(address) => self.i2c(at, *address),
             Change::Rise(rail, ms) => self.interval(rise_of(*rail), at, *ms),
             Change::Rest(ms) => self.interval(Gap::OffTime, at, *ms),
-            Change::Volts(rail, volts) => self.measure(Rule::Volts(supply(*rail)), at, *volts, 0.0),
+            Change::Volts(rail, volts) => {
+                self.measure(RuleId::Volts(supply(*rail)), at, *volts, 0.0)
+            }
             Change::Dip { rail, ms, volts } => self.dip(at, *rail, *ms, *volts),
             Change::Measured(found) => self.measured(at, found),
             Change::Clipped(signal) => self.clipped(*signal),
@@ -335,14 +338,14 @@ impl Checker {
         self.seen(signal).filter(|seen| seen.high == high)
     }
 
-    fn measure(&mut self, rule: impl Into<Rule>, at: Time, value: f64, doubt: f64) {
+    fn measure(&mut self, rule: impl Into<RuleId>, at: Time, value: f64, doubt: f64) {
         if let Some(tally) = self.rules.get_mut(&rule.into()) {
             tally.measure(at, value, doubt);
         }
     }
 
     /// Judges a figure that was worked out from rounded times. In an exact trace, one that lands inside is inside.
-    fn derived(&mut self, rule: Rule, at: Time, value: f64, doubt: f64) {
+    fn derived(&mut self, rule: RuleId, at: Time, value: f64, doubt: f64) {
         let inside = self.setup.resolution_ms == 0.0 && self.limits(rule).margin(value) > -1e-9;
         self.measure(rule, at, value, if inside { 0.0 } else { doubt });
     }
@@ -350,7 +353,7 @@ impl Checker {
     /// Notes that a rule with no figure was kept, or how it was broken.
     fn require(
         &mut self,
-        rule: impl Into<Rule>,
+        rule: impl Into<RuleId>,
         at: Time,
         kept: bool,
         otherwise: impl FnOnce() -> String,
@@ -367,23 +370,23 @@ impl Checker {
     }
 
     /// Notes a test whose outcome the evidence hides, in words that a count completes.
-    fn unsure(&mut self, rule: impl Into<Rule>, hindrance: &'static str) {
+    fn unsure(&mut self, rule: impl Into<RuleId>, hindrance: &'static str) {
         if let Some(tally) = self.rules.get_mut(&rule.into()) {
             tally.unsure(hindrance);
         }
     }
 
-    fn kept(&mut self, rule: Rule) {
+    fn kept(&mut self, rule: RuleId) {
         if let Some(tally) = self.rules.get_mut(&rule) {
             tally.kept();
         }
     }
 
-    fn broken(&mut self, rule: impl Into<Rule>, at: Time, how: &str) {
+    fn broken(&mut self, rule: impl Into<RuleId>, at: Time, how: &str) {
         self.require(rule, at, false, || how.into());
     }
 
-    fn limits(&self, rule: impl Into<Rule>) -> crate::profile::Limits {
+    fn limits(&self, rule: impl Into<RuleId>) -> crate::profile::Limits {
         self.rules
             .get(&rule.into())
             .map(Tally::limits)

@@ -1,6 +1,6 @@
 //! The rules of the power sequence that are no intervals: what may not be high while something else is off or runs.
 
-use super::rules::Rule;
+use super::id::RuleId;
 use super::{Checker, Seen};
 use crate::profile::{Gap, Limits};
 use crate::units::millis;
@@ -19,7 +19,7 @@ impl Checker {
         }
         if signal == self.setup.light && high {
             let powered = !self.is_low(Signal::Vlcd);
-            self.require(Rule::LightNeedsVlcd, at, powered, || {
+            self.require(RuleId::LightNeedsVlcd, at, powered, || {
                 "light came while VLCD was off".into()
             });
         }
@@ -60,7 +60,7 @@ impl Checker {
                 "an option pin was high while VLCD was off",
             ),
             (
-                Rule::LightNeedsVlcd,
+                RuleId::LightNeedsVlcd,
                 unpowered && lit,
                 "the panel was lit while VLCD was off",
             ),
@@ -85,7 +85,7 @@ impl Checker {
 
     fn vlcd_falls(&mut self, at: Time) {
         let lit = self.is_high(self.setup.light);
-        self.require(Rule::LightNeedsVlcd, at, !lit, || {
+        self.require(RuleId::LightNeedsVlcd, at, !lit, || {
             "VLCD ended while the panel was lit".into()
         });
         let high = self
@@ -179,8 +179,8 @@ impl Checker {
         };
         let moved_by_edge = self.levels.get(&moved).is_some_and(|seen| seen.edge);
         match breach {
-            Some(how) => self.broken(Rule::PinsInside, at, &how),
-            None if moved_by_edge => self.kept(Rule::PinsInside),
+            Some(how) => self.broken(RuleId::PinsInside, at, &how),
+            None if moved_by_edge => self.kept(RuleId::PinsInside),
             None => {}
         }
     }
@@ -201,7 +201,7 @@ impl Checker {
     pub(super) fn refresh(&mut self, at: Time, hz: f64) {
         self.refresh_hz = Some(hz);
         let limits = self.nearest_rates(hz);
-        if let Some(tally) = self.rules.get_mut(&Rule::Refresh) {
+        if let Some(tally) = self.rules.get_mut(&RuleId::Refresh) {
             tally.limit(limits);
             // A rate is measured over 200 ms or more.
             tally.measure(at, hz, hz * self.setup.resolution_ms / 200.0);

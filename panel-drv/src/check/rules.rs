@@ -1,72 +1,25 @@
 //! The rules that a profile gives rise to, and the signals that each one needs.
 
 use super::backlight::times;
+use super::id::RuleId;
 use super::intervals::line;
 use super::levels::supply;
 use super::unjudged::NO_FIGURE;
 use super::{Setup, Tally, unjudged};
 use crate::Signal;
 use crate::profile::{Gap, Limits, Profile};
-use crate::rules::{self, Figure, Name, Rules};
+use crate::rules::{Figure, Name, Rule, Rules};
 use crate::units::short;
 use crate::words::list;
 use std::collections::BTreeMap;
 
-/// In the order of a report.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Rule {
-    Interval(Name),
-    PinsInside,
-    LightNeedsVlcd,
-    Refresh,
-    PwmFrequency,
-    PwmLock,
-    PwmDuty,
-    DimmingRate,
-    DimmingHigh,
-    DimmingEdge,
-    StartAtFull,
-    DeepWarmUp,
-    DeepLength,
-    DeepRest,
-    SpiPacket,
-    SpiPowered,
-    SpiClock,
-    SpiGap,
-    SpiPulse,
-    SpiLength,
-    SpiVsync,
-    I2cAddress,
-    Volts(Signal),
-    Dip(Signal),
-    Ripple(Signal),
-    Low(Signal),
-    High(Signal),
-    Peak(Signal),
-    /// The pins whose voltages are not in the trace.
-    OtherPins,
-    Unjudged(usize),
-}
-
-impl From<Gap> for Rule {
-    fn from(gap: Gap) -> Self {
-        Name::Gap(gap).into()
-    }
-}
-
-impl From<Name> for Rule {
-    fn from(name: Name) -> Self {
-        Self::Interval(name)
-    }
-}
-
 struct Rows<'a> {
     setup: &'a Setup,
-    rules: BTreeMap<Rule, Tally>,
+    rules: BTreeMap<RuleId, Tally>,
 }
 
 impl Rows<'_> {
-    fn add(&mut self, rule: Rule, needs: &[Signal], tally: Tally) {
+    fn add(&mut self, rule: RuleId, needs: &[Signal], tally: Tally) {
         self.rules.insert(rule, tally.blind(self.no_signals(needs)));
     }
 
@@ -84,7 +37,7 @@ impl Rows<'_> {
     }
 }
 
-pub(super) fn rows(profile: &Profile, rules: &Rules, setup: &Setup) -> BTreeMap<Rule, Tally> {
+pub(super) fn rows(profile: &Profile, rules: &Rules, setup: &Setup) -> BTreeMap<RuleId, Tally> {
     let mut table = Rows {
         setup,
         rules: BTreeMap::new(),
@@ -99,7 +52,7 @@ pub(super) fn rows(profile: &Profile, rules: &Rules, setup: &Setup) -> BTreeMap<
     supplies(&mut table, profile, rules);
     pins(&mut table, profile);
     for (index, tally) in unjudged::limits(profile).into_iter().enumerate() {
-        table.add(Rule::Unjudged(index), &[], tally);
+        table.add(RuleId::Unjudged(index), &[], tally);
     }
     table.rules
 }
@@ -114,7 +67,7 @@ fn supply_rows(table: &mut Rows<'_>, signal: Signal, volts: Limits, longest_dip_
         "V",
         volts,
     );
-    table.add(Rule::Volts(signal), &[], level.blind(blind.clone()));
+    table.add(RuleId::Volts(signal), &[], level.blind(blind.clone()));
     let longest = Limits::at_most(longest_dip_ms);
     let dip = Tally::new(
         &format!("{id}_dip"),
@@ -123,7 +76,7 @@ fn supply_rows(table: &mut Rows<'_>, signal: Signal, volts: Limits, longest_dip_
         "ms",
         longest,
     );
-    table.add(Rule::Dip(signal), &[], dip.blind(blind));
+    table.add(RuleId::Dip(signal), &[], dip.blind(blind));
 }
 
 fn supplies(table: &mut Rows<'_>, profile: &Profile, rules: &Rules) {
@@ -151,7 +104,7 @@ fn supplies(table: &mut Rows<'_>, profile: &Profile, rules: &Rules) {
                 most,
             );
             table.add(
-                Rule::Ripple(name),
+                RuleId::Ripple(name),
                 &[],
                 tally.reading(ripple.reading.as_deref()).blind(blind),
             );
@@ -164,10 +117,10 @@ fn pins(table: &mut Rows<'_>, profile: &Profile) {
     for levels in &profile.levels {
         for pin in levels.signals.iter().copied() {
             let rules = [
-                (Rule::Low(pin), "low", "low level", levels.low_volts),
-                (Rule::High(pin), "high", "high level", levels.high_volts),
+                (RuleId::Low(pin), "low", "low level", levels.low_volts),
+                (RuleId::High(pin), "high", "high level", levels.high_volts),
                 (
-                    Rule::Peak(pin),
+                    RuleId::Peak(pin),
                     "absolute",
                     "absolute rating",
                     levels.absolute_volts,
@@ -193,7 +146,7 @@ fn pins(table: &mut Rows<'_>, profile: &Profile) {
     if !unseen.is_empty() {
         let tally = Tally::without_figure("pin_levels", "control pin levels");
         table.add(
-            Rule::OtherPins,
+            RuleId::OtherPins,
             &[],
             tally.blind(Some(format!("needs the voltage of {}", list(unseen)))),
         );
@@ -216,7 +169,7 @@ fn local_dimming(table: &mut Rows<'_>, profile: &Profile) {
         times(rates, rules.pwm_per_frame),
     );
     table.add(
-        Rule::DimmingRate,
+        RuleId::DimmingRate,
         &[Signal::Pwm],
         rate.reading(rules.reading.as_deref()),
     );
@@ -230,7 +183,7 @@ fn local_dimming(table: &mut Rows<'_>, profile: &Profile) {
             "V",
             volts,
         );
-        table.add(Rule::DimmingHigh, &[], tally.blind(blind.clone()));
+        table.add(RuleId::DimmingHigh, &[], tally.blind(blind.clone()));
     }
     if let Some(us) = rules.max_edge_us {
         let tally = Tally::new(
@@ -241,7 +194,7 @@ fn local_dimming(table: &mut Rows<'_>, profile: &Profile) {
             Limits::at_most(us),
         );
         table.add(
-            Rule::DimmingEdge,
+            RuleId::DimmingEdge,
             &[],
             tally
                 .reading(Some("An edge is timed from 10 to 90 %."))
@@ -250,7 +203,7 @@ fn local_dimming(table: &mut Rows<'_>, profile: &Profile) {
     }
 }
 
-fn interval(table: &mut Rows<'_>, profile: &Profile, rule: &rules::Rule) {
+fn interval(table: &mut Rows<'_>, profile: &Profile, rule: &Rule) {
     let setup = table.setup;
     let edges = rule.from.parts().iter().chain([&rule.to]);
     let mut needs: Vec<Signal> = edges
@@ -303,9 +256,9 @@ fn interval(table: &mut Rows<'_>, profile: &Profile, rule: &rules::Rule) {
 fn standing(table: &mut Rows<'_>, rules: &Rules) {
     let lit_and_powered = [Signal::Vlcd, table.setup.light];
     let tally = Tally::without_figure("light_needs_vlcd", "light only with VLCD");
-    table.add(Rule::LightNeedsVlcd, &lit_and_powered, tally);
+    table.add(RuleId::LightNeedsVlcd, &lit_and_powered, tally);
     let tally = Tally::new("refresh", "fV", "frame rate", "Hz", Limits::default());
-    table.add(Rule::Refresh, &[Signal::Video], tally);
+    table.add(RuleId::Refresh, &[Signal::Video], tally);
     if rules.extras.is_empty() {
         return;
     }
@@ -313,7 +266,7 @@ fn standing(table: &mut Rows<'_>, rules: &Rules) {
     let needs: Vec<Signal> = pins.chain(lit_and_powered).collect();
     let tally = Tally::without_figure("pins_inside", "further pins after VLCD, before light");
     table.add(
-        Rule::PinsInside,
+        RuleId::PinsInside,
         &[],
         tally.partial(table.no_signals(&needs)),
     );
@@ -331,7 +284,7 @@ fn backlight(table: &mut Rows<'_>, profile: &Profile) {
                 ..hz
             };
             let tally = Tally::new("pwm_frequency", "", "PWM frequency", "Hz", tolerated);
-            table.add(Rule::PwmFrequency, pwm, tally.reading(reading));
+            table.add(RuleId::PwmFrequency, pwm, tally.reading(reading));
         }
         None if !rules.follows_frames => {
             let tally = Tally::new(
@@ -341,7 +294,11 @@ fn backlight(table: &mut Rows<'_>, profile: &Profile) {
                 "Hz",
                 Limits::default(),
             );
-            table.add(Rule::PwmFrequency, pwm, tally.blind(Some(NO_FIGURE.into())));
+            table.add(
+                RuleId::PwmFrequency,
+                pwm,
+                tally.blind(Some(NO_FIGURE.into())),
+            );
         }
         None => {
             let tally = Tally::new(
@@ -352,7 +309,7 @@ fn backlight(table: &mut Rows<'_>, profile: &Profile) {
                 Limits::at_most(1.0),
             );
             table.add(
-                Rule::PwmLock,
+                RuleId::PwmLock,
                 &[Signal::Pwm, Signal::Video],
                 tally.reading(reading),
             );
@@ -361,7 +318,7 @@ fn backlight(table: &mut Rows<'_>, profile: &Profile) {
     if rules.min_duty_percent.or(rules.gap_above_percent).is_some() {
         let limits = Limits::new(rules.min_duty_percent, rules.gap_above_percent);
         table.add(
-            Rule::PwmDuty,
+            RuleId::PwmDuty,
             pwm,
             Tally::new("pwm_duty", "", "duty, other than 0 and 100", "%", limits),
         );
@@ -375,7 +332,7 @@ fn backlight(table: &mut Rows<'_>, profile: &Profile) {
             start.limits(),
         );
         table.add(
-            Rule::StartAtFull,
+            RuleId::StartAtFull,
             lit,
             tally.reading(start.reading.as_deref()),
         );
@@ -383,7 +340,7 @@ fn backlight(table: &mut Rows<'_>, profile: &Profile) {
     if let Some(deep) = rules.deep_dimming {
         let longest = Limits::at_most(deep.max_s);
         table.add(
-            Rule::DeepWarmUp,
+            RuleId::DeepWarmUp,
             lit,
             Tally::new(
                 "deep_warm_up",
@@ -394,7 +351,7 @@ fn backlight(table: &mut Rows<'_>, profile: &Profile) {
             ),
         );
         table.add(
-            Rule::DeepLength,
+            RuleId::DeepLength,
             lit,
             Tally::new(
                 "deep_length",
@@ -405,7 +362,7 @@ fn backlight(table: &mut Rows<'_>, profile: &Profile) {
             ),
         );
         table.add(
-            Rule::DeepRest,
+            RuleId::DeepRest,
             lit,
             Tally::new(
                 "deep_rest",
@@ -424,17 +381,17 @@ fn buses(table: &mut Rows<'_>, profile: &Profile) {
         let reading = dimming.reading.as_deref();
         let frame = Limits::at_most(short(1e3 / profile.timing.refresh_hz().max));
         table.add(
-            Rule::SpiPacket,
+            RuleId::SpiPacket,
             &[Signal::Sclk, Signal::Sin],
             Tally::without_figure("spi_packet", "dimming packet and checksum").reading(reading),
         );
         table.add(
-            Rule::SpiPowered,
+            RuleId::SpiPowered,
             &[Signal::Sclk, Signal::Vbl],
             Tally::without_figure("spi_powered", "packets only with VBL"),
         );
         table.add(
-            Rule::SpiClock,
+            RuleId::SpiClock,
             clock,
             Tally::new(
                 "spi_clock",
@@ -451,15 +408,15 @@ fn buses(table: &mut Rows<'_>, profile: &Profile) {
             "us",
             dimming.word_gap_us,
         );
-        table.add(Rule::SpiGap, clock, gap.reading(reading));
+        table.add(RuleId::SpiGap, clock, gap.reading(reading));
         table.add(
-            Rule::SpiLength,
+            RuleId::SpiLength,
             clock,
             Tally::new("spi_length", "", "packet within a frame", "ms", frame),
         );
         if let Some(us) = dimming.pulse_us {
             let tally = Tally::new("spi_pulse", "SPI T3", "clock pulse", "us", us);
-            table.add(Rule::SpiPulse, clock, tally.reading(reading));
+            table.add(RuleId::SpiPulse, clock, tally.reading(reading));
         }
         if dimming.within_vsync {
             let tally = Tally::without_figure("spi_vsync", "packet between two Vsyncs")
@@ -467,12 +424,12 @@ fn buses(table: &mut Rows<'_>, profile: &Profile) {
                     "The timing controller's Vsync is taken to be the video's.",
                 ))
                 .blind((!table.setup.vsync).then(|| "needs VSYNC from an instrument".into()));
-            table.add(Rule::SpiVsync, clock, tally);
+            table.add(RuleId::SpiVsync, clock, tally);
         }
     }
     if !profile.i2c_addresses.is_empty() {
         table.add(
-            Rule::I2cAddress,
+            RuleId::I2cAddress,
             &[],
             Tally::without_figure("i2c_address", "I2C keeps off the module's addresses"),
         );

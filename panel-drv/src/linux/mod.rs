@@ -88,16 +88,8 @@ pub fn open(plan: &Plan) -> Result<Hardware> {
 /// Claims the GPIO lines and regulators of the `wanted` signals. An output that may be reached over a bus gets a time
 /// limit, since that can be stuck.
 fn open_lines(plan: &Plan, hardware: &mut Hardware, wanted: fn(Signal) -> bool) -> Result<()> {
-    gpio::open(plan, hardware, wanted)?;
     let worker = Worker::new();
-    for (signal, line) in gpio::Lines::scan(plan.file.gpio.abi).of_plan(plan) {
-        if line.is_ok_and(|line| sysfs::is_expander(&line.chip))
-            && let Some(output) = hardware.outputs.remove(&signal)
-        {
-            let bounded = Bounded::new(output, worker.clone());
-            hardware.outputs.insert(signal, Box::new(bounded));
-        }
-    }
+    gpio::open(plan, hardware, wanted, &worker)?;
     for (signal, wire) in plan.wires().filter(|(signal, _)| wanted(*signal)) {
         if let Wire::Regulator(name) = wire {
             let blame = |error| plan.blame(format!("signals.{signal}"), error);

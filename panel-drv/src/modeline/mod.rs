@@ -1,6 +1,7 @@
 //! Reads modes as people paste them: X modelines, the output of `cvt`, and the lines in Xorg's and the kernel's
 //! logs. The forms of other tools are in [`pasted`].
 
+mod figures;
 mod pasted;
 mod raspberry_pi;
 
@@ -128,7 +129,7 @@ fn parse(mode: &str) -> Result<Mode> {
         .iter()
         .find(|word| matches!(**word, "interlace" | "interlaced" | "doublescan"))
     {
-        return Err(pasted::not_progressive(scan));
+        return Err(figures::not_progressive(scan));
     }
     let figures = if words.contains(&"width") {
         labelled(&words)
@@ -145,7 +146,7 @@ fn parse(mode: &str) -> Result<Mode> {
     let axis = |edges: &[&str], negative| {
         let mut figures = [0; 4];
         for (figure, word) in figures.iter_mut().zip(edges) {
-            *figure = pasted::whole(word)?;
+            *figure = figures::whole(word)?;
         }
         Axis::from_edges(figures, !words.contains(&negative))
     };

@@ -1,7 +1,7 @@
 //! The timings in a Raspberry Pi's `config.txt`: the firmware's, and those of the overlay for a DPI panel.
 
 use super::Pasted;
-use super::pasted::{axis, figures, kilohertz, not_progressive, starts, whole};
+use super::figures::{axis, figures, kilohertz, not_progressive, starts, whole};
 use crate::profile::{ClockEdge, LinkKind};
 use crate::{Axis, Error, Level, Mode, Result};
 use std::collections::BTreeMap;

@@ -1,6 +1,6 @@
 //! The video interface.
 
-use crate::link::Packing;
+use crate::packing::Packing;
 use crate::words::{same, words};
 use crate::{Depth, Level};
 use serde::{Deserialize, Serialize};

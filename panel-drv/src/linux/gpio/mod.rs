@@ -1,18 +1,21 @@
 //! GPIO lines, through the v2 character device or the v1 one of older kernels.
 //!
-//! Polarity is ours, not the kernel's.
+//! Every line is requested as active high, and `active_low` is applied here, so both versions behave alike.
 
 mod output;
+mod raw;
 mod v1;
 mod v2;
 
+use super::bounded::{Bounded, Worker};
 use super::failure;
-use super::sysfs::Node;
+use super::sysfs::{Node, is_expander};
 use crate::board::{Bias, GpioAbi};
-use crate::hal::{Hardware, Input};
+use crate::hal::{Hardware, Input, Output};
 use crate::words::list;
 use crate::{Error, Plan, Result, Signal, Wire};
-use output::{OutputLine, RawOutput};
+use output::OutputLine;
+use raw::RawOutput;
 use std::{fmt, os::fd::BorrowedFd, path::PathBuf};
 
 const CONSUMER: &str = "panelctl";
@@ -186,8 +189,13 @@ impl Line {
     }
 }
 
-/// Opens the lines of the signals that are `wanted`.
-pub(super) fn open(plan: &Plan, hardware: &mut Hardware, wanted: fn(Signal) -> bool) -> Result<()> {
+/// Opens the lines of the signals that are `wanted`. An expander's outputs go through `worker`, since its bus can stick.
+pub(super) fn open(
+    plan: &Plan,
+    hardware: &mut Hardware,
+    wanted: fn(Signal) -> bool,
+    worker: &Worker,
+) -> Result<()> {
     let lines = Lines::scan(plan.file.gpio.abi);
     let blame = |signal: Signal| move |error| plan.blame(format!("signals.{signal}"), error);
     // No line is claimed until all are known to be free.
@@ -219,7 +227,11 @@ pub(super) fn open(plan: &Plan, hardware: &mut Hardware, wanted: fn(Signal) -> b
         } else {
             let output =
                 OutputLine::open(line, inverted, &plan.file.gpio).map_err(blame(signal))?;
-            hardware.outputs.insert(signal, Box::new(output));
+            let mut output: Box<dyn Output> = Box::new(output);
+            if is_expander(&line.chip) {
+                output = Box::new(Bounded::new(output, worker.clone()));
+            }
+            hardware.outputs.insert(signal, output);
         }
     }
     Ok(())

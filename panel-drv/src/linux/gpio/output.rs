@@ -6,6 +6,7 @@
 //! A line that is off is left as an input, pulled to its off level. A free line that is an output was therefore left
 //! by someone else, which can be seen without claiming it.
 
+use super::raw::RawOutput;
 use super::{Line, v1, v2};
 use crate::Result;
 use crate::board::{Bias, Gpio, GpioAbi};
@@ -14,19 +15,6 @@ use std::time::Duration;
 
 /// The time that a line with a capacitor on it gets to follow a write.
 const SETTLING: Duration = Duration::from_millis(1);
-
-/// A claimed line, in electrical levels.
-pub(super) trait RawOutput: Send {
-    fn level(&mut self) -> Result<bool>;
-    /// Makes it an output at this level.
-    fn drive(&mut self, high: bool) -> Result<()>;
-    fn set(&mut self, high: bool) -> Result<()>;
-    /// Sets a line that did not follow the last write, and whose chip may have forgotten that it is an output.
-    fn set_again(&mut self, high: bool) -> Result<()>;
-    fn check(&mut self) -> Result<()>;
-    /// Makes it an input, with this resistor where the chip has one.
-    fn rest(&mut self, bias: Bias) -> Result<()>;
-}
 
 pub(super) struct OutputLine {
     line: Line,

@@ -2,7 +2,7 @@
 
 use super::ordered;
 use crate::document::{Checked, at, ensure, flaw, within};
-use crate::link::Packing;
+use crate::packing::Packing;
 use crate::profile::LinkKind;
 use crate::{Depth, Mode, Profile, Rail};
 use std::collections::BTreeSet;

@@ -1,8 +1,8 @@
 //! Allwinner's `lcd0` node, and the section of a .fex file that has the same keys.
 
-use super::panel::not_understood;
 use super::timing::axis_in_total;
 use super::tree::Node;
+use super::unread::not_understood;
 use crate::design::known::{DSI, Known, level};
 use panel_drv::link::Packing;
 use panel_drv::profile::{ClockEdge, LinkKind};

@@ -1,8 +1,8 @@
 //! A panel under Amlogic's `lcd` node. Its boot loader chooses among them, so a tree does not say which is in use.
 
-use super::panel::not_understood;
 use super::timing::axis_in_total;
 use super::tree::Node;
+use super::unread::not_understood;
 use super::value::Value;
 use crate::design::known::{DSI, Known};
 use panel_drv::link::Packing;

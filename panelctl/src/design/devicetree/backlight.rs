@@ -1,7 +1,7 @@
 //! The `pwm-backlight` node to which a panel points.
 
-use super::panel::not_understood;
 use super::tree::Node;
+use super::unread::not_understood;
 use super::value::Value;
 use crate::design::known::Known;
 use panel_drv::profile::Gap;

@@ -1,7 +1,8 @@
 //! A board's whole tree, and the panels that it has now.
 
 use super::choose::{self, Form};
-use super::link::{self, Output, Path};
+use super::route::{self, Output, Path};
+use super::tools::MAX_BYTES;
 use super::tree::{Id, Node, ROOT, Tree};
 use super::value::Value;
 use super::{fragments, panel, preprocess};
@@ -40,7 +41,7 @@ fn read_folder(tree: &mut Tree, id: Id, folder: &FilePath) -> Result<()> {
             tree.set(
                 id,
                 &name,
-                Value::from_bytes(&text::read_bytes(&entry.path(), preprocess::MAX_BYTES)?),
+                Value::from_bytes(&text::read_bytes(&entry.path(), MAX_BYTES)?),
             );
         }
     }
@@ -60,7 +61,7 @@ pub fn whole(path: &FilePath, includes: &[PathBuf]) -> Result<Tree> {
         read_folder(&mut tree, ROOT, path)?;
         return Ok(tree);
     }
-    let file = text::read_bytes(path, preprocess::MAX_BYTES)?;
+    let file = text::read_bytes(path, MAX_BYTES)?;
     let (mut tree, missing) = super::with_tools(path, includes, |tools| super::read(&file, tools))?;
     fragments::apply(&mut tree)?;
     if let Some(name) = missing.iter().find(|name| !name.ends_with(".h")) {
@@ -76,7 +77,7 @@ pub fn whole(path: &FilePath, includes: &[PathBuf]) -> Result<Tree> {
 
 /// Whether a node says that it is a panel, though we have no figures for it.
 fn is_other_panel(node: Node<'_>) -> bool {
-    let says_panel = |name: &str| link::words(name).any(|word| ["panel", "lcd"].contains(&word));
+    let says_panel = |name: &str| route::words(name).any(|word| ["panel", "lcd"].contains(&word));
     let ends = node
         .subtree()
         .into_iter()
@@ -120,7 +121,7 @@ pub fn panels(tree: &Tree) -> Vec<Present<'_>> {
 /// The link that a transmitter's name or `compatible` speaks of.
 pub fn output_kind(node: Node<'_>) -> Result<Option<LinkKind>, Dsi> {
     let compatibles = node.compatibles().iter().map(String::as_str);
-    match link::output_in(&compatibles.chain([node.name()]).collect::<Vec<_>>()) {
+    match route::output_in(&compatibles.chain([node.name()]).collect::<Vec<_>>()) {
         Some(Output::Dsi) => Err(Dsi),
         Some(Output::Own(kind)) => Ok(Some(kind)),
         None => Ok(None),

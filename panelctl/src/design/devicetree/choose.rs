@@ -1,7 +1,7 @@
 //! Finds the panels in a tree, and chooses the one that the kernel would drive.
 
 use super::tree::{Node, Tree};
-use super::{allwinner, amlogic, link, preprocess};
+use super::{allwinner, amlogic, preprocess, route};
 use panel_drv::profile::LinkKind;
 use panel_drv::{Error, Profile, Result};
 use std::collections::HashSet;
@@ -164,7 +164,7 @@ fn why_none(tree: &Tree) -> Error {
         return Error::invalid("the tree has no timing, and names no panel");
     };
     let name = &panel.compatibles()[0];
-    let why = if link::Path::to(panel, panel).is_dsi() {
+    let why = if route::Path::to(panel, panel).is_dsi() {
         LinkKind::refuse_dsi("dsi")
             .err()
             .map(|error| error.to_string())

@@ -18,15 +18,17 @@ mod panel;
 mod power;
 mod preprocess;
 mod rockchip;
+mod route;
 mod source;
 mod timing;
 mod tools;
 mod tree;
+mod unread;
 mod value;
 
 pub use board::{Present, output_kind, panels, whole};
-pub use link::{device, graph, is_graph};
-pub use preprocess::MAX_BYTES;
+pub use route::{device, graph, is_graph};
+pub use tools::MAX_BYTES;
 pub use tree::{Node, Tree};
 pub use value::{Cell, Value};
 

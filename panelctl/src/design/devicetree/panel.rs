@@ -1,39 +1,12 @@
 //! A panel's node of the kernel's binding, with what vendors have added to it.
 
-use super::link::{self, Path};
+use super::route::{self, Path};
 use super::tree::{Node, ROOT};
-use super::{backlight, power, rockchip, timing};
+use super::unread::not_understood;
+use super::{backlight, link, power, rockchip, timing};
 use crate::design::known::Known;
 use panel_drv::profile::LinkKind;
 use panel_drv::{Error, Profile, Result};
-
-/// Properties that say nothing of the panel: they name the node, or tie it to this board's pins and supply.
-const BESIDE_THE_POINT: [&str; 15] = [
-    "#address-cells",
-    "#size-cells",
-    "compatible",
-    "status",
-    "name",
-    "label",
-    "reg",
-    "phandle",
-    "linux,phandle",
-    "native-mode",
-    "remote-endpoint",
-    "power-supply",
-    "enable-gpios",
-    "enable-gpio",
-    "u-boot,dm-pre-reloc",
-];
-
-/// Of these properties, which no reader has understood, the ones that may matter.
-pub fn not_understood<'a>(unread: impl Iterator<Item = &'a str>) -> Vec<String> {
-    let matters = |name: &&str| !BESIDE_THE_POINT.contains(name) && !name.starts_with("pinctrl");
-    let mut names: Vec<String> = unread.filter(matters).map(String::from).collect();
-    names.sort();
-    names.dedup();
-    names
-}
 
 /// The panel to which this timing belongs.
 pub fn with_timing(timing: Node<'_>) -> Result<Known> {
@@ -127,8 +100,8 @@ fn name(known: &mut Known, panel: Node<'_>) {
         && vendor
             .chars()
             .all(|letter| letter.is_ascii_alphanumeric() || letter == '-');
-    let is_generic = link::words(model).any(|word| GENERIC.contains(&word));
-    if is_prefix && !is_generic && !link::is_bridge(model) {
+    let is_generic = route::words(model).any(|word| GENERIC.contains(&word));
+    if is_prefix && !is_generic && !route::is_bridge(model) {
         known.vendor = Some(vendor.into());
         known.model = Some(model.trim().to_uppercase()).filter(|model| !model.is_empty());
     }

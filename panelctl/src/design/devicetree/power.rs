@@ -1,6 +1,6 @@
 //! How a vendor's `panel-simple` powers a panel: its delays, its reset line, and any commands.
 
-use super::link::words;
+use super::route::words;
 use super::tree::Node;
 use crate::design::known::{Known, Reset};
 use panel_drv::profile::Gap;

@@ -1,12 +1,11 @@
 //! Resolves the includes, macros and conditions in device-tree source. Includes are read here, so that a missing one
 //! can be judged; the rest is left to the C preprocessor, as in the kernel's build.
 
-use super::tools::{self, Tools};
+use super::tools::{self, MAX_BYTES, Tools};
 use panel_drv::{Error, Result, text};
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-pub const MAX_BYTES: u64 = 8 << 20;
 const MAX_DEPTH: usize = 32;
 /// Stands for an include that was not found, until it is known whether a condition leaves it out.
 const MISSING: &str = "/missing-include/";

@@ -1,7 +1,7 @@
 //! What Rockchip's kernels read in a panel's node, and what they leave unread.
 
 use super::format::Format;
-use super::link::{Output, Path};
+use super::route::{Output, Path};
 use super::tree::Node;
 use super::value::Value;
 use crate::design::known::Known;

@@ -1,6 +1,5 @@
 //! Runs the C preprocessor, where it is installed.
 
-use super::preprocess::MAX_BYTES;
 use nix::sys::signal::{Signal, killpg};
 use nix::unistd::Pid;
 use panel_drv::{Error, Result};
@@ -11,7 +10,9 @@ use std::process::{Command, Stdio};
 use std::sync::mpsc;
 use std::time::Duration;
 
-/// Macros can expand without end.
+/// The largest source, with its includes, and the most that the preprocessor may write.
+pub const MAX_BYTES: u64 = 8 << 20;
+/// The preprocessor is killed after this long, since macros can expand without end.
 const TIME_LIMIT: Duration = Duration::from_secs(30);
 
 /// What a source is read with.

@@ -3,7 +3,7 @@
 use super::buses::{I2c, Spi};
 use super::channels::{Role, assign};
 use super::input::{Input, Shown};
-use super::noise::Noise;
+use super::lessons::Lessons;
 use super::pwm::Pwm;
 use super::queue::{HORIZON, Queue};
 use super::rail::Rail;
@@ -13,27 +13,11 @@ use crate::judge::report::Timeline;
 use panel_drv::check::Checker;
 use panel_drv::trace::Change;
 use panel_drv::{Error, Result, Signal, Time};
-use std::collections::{BTreeMap, BTreeSet};
 
 /// How often the decoders look at the clock.
 const BEAT: i64 = 5_000_000;
 /// Sixty years: Unix times fit, and no sum overflows.
 const MAX_TIME: f64 = 2e18;
-
-/// What earlier passes over the file have shown.
-#[derive(Clone, Default)]
-pub struct Lessons {
-    pub analogue: BTreeSet<usize>,
-    /// Analogue channels that bear a supply's name and are only its enable.
-    pub enables: BTreeSet<usize>,
-    /// The instrument's noise on each supply's channel.
-    pub noise: BTreeMap<usize, Noise>,
-    /// How closely the times place a sample, if they turned out to be coarser than at the start.
-    pub resolution: f64,
-    toggling: bool,
-    /// The time between video's pulses, if they are frames.
-    pub frame: Option<f64>,
-}
 
 pub struct Decoder {
     inputs: Vec<Option<Input>>,

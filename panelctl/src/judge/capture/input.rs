@@ -1,7 +1,7 @@
 //! One channel that carries a signal: from its values to its logic level, and to the meters that watch its voltage.
 
 use super::channels::{Role, Use};
-use super::decoder::Lessons;
+use super::lessons::Lessons;
 use super::noise::{Noise, Survey};
 use super::pin::Pin;
 use super::queue::Queue;

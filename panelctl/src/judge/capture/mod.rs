@@ -7,6 +7,7 @@ mod csv;
 mod decoder;
 mod ftrace;
 mod input;
+mod lessons;
 mod level;
 mod lines;
 mod noise;
@@ -25,7 +26,8 @@ pub use channels::Mapping;
 
 use crate::judge::report::Timeline;
 use crate::output::cannot;
-use decoder::{Decoder, Lessons};
+use decoder::Decoder;
+use lessons::Lessons;
 use lines::{for_lines, open_text, unreadable};
 use panel_drv::check::Row;
 use panel_drv::{Error, Plan, Result};

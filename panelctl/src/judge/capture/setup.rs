@@ -2,8 +2,8 @@
 
 use super::Layout;
 use super::channels::Role;
-use super::decoder::Lessons;
 use super::input::{Input, Kind};
+use super::lessons::Lessons;
 use panel_drv::check::Setup;
 use panel_drv::{Plan, Rail, Signal};
 
