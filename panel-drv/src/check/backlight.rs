@@ -17,7 +17,7 @@ pub(super) fn times(rates: Limits, multiple: u8) -> Limits {
 
 /// A time in which the lamps are lit, and stay on one side of the duty that counts as deep dimming.
 #[derive(Debug, Clone, Copy)]
-struct Stretch {
+struct LitStretch {
     began: Time,
     deep: bool,
 }
@@ -32,7 +32,7 @@ pub(super) struct Lamps {
     lit: Option<Seen>,
     /// Whether the duty has been full ever since the light came.
     starting: bool,
-    stretch: Option<Stretch>,
+    stretch: Option<LitStretch>,
     /// The last deep spell, and the normal light since, in seconds.
     last_spell_s: Option<f64>,
     rest_s: f64,
@@ -159,7 +159,7 @@ impl Checker {
             return;
         }
         self.end_stretch(at);
-        self.lamps.stretch = Some(Stretch { began: at, deep });
+        self.lamps.stretch = Some(LitStretch { began: at, deep });
         if deep {
             let warm_s = at.ms_after(lit.since) / 1e3;
             let doubt_s = self.setup.resolution_ms / 1e3;
@@ -178,7 +178,7 @@ impl Checker {
     }
 
     fn end_stretch(&mut self, at: Time) {
-        let Some(Stretch { began, deep }) = self.lamps.stretch.take() else {
+        let Some(LitStretch { began, deep }) = self.lamps.stretch.take() else {
             return;
         };
         let seconds = at.ms_after(began) / 1e3;

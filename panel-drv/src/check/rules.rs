@@ -13,12 +13,12 @@ use crate::units::short;
 use crate::words::list;
 use std::collections::BTreeMap;
 
-struct Rows<'a> {
+struct Tallies<'a> {
     setup: &'a Setup,
     rules: BTreeMap<RuleId, Tally>,
 }
 
-impl Rows<'_> {
+impl Tallies<'_> {
     fn add(&mut self, rule: RuleId, needs: &[Signal], tally: Tally) {
         self.rules.insert(rule, tally.blind(self.no_signals(needs)));
     }
@@ -38,7 +38,7 @@ impl Rows<'_> {
 }
 
 pub(super) fn rows(profile: &Profile, rules: &Rules, setup: &Setup) -> BTreeMap<RuleId, Tally> {
-    let mut table = Rows {
+    let mut table = Tallies {
         setup,
         rules: BTreeMap::new(),
     };
@@ -58,7 +58,7 @@ pub(super) fn rows(profile: &Profile, rules: &Rules, setup: &Setup) -> BTreeMap<
 }
 
 /// The rows for a supply's level and for its dips.
-fn supply_rows(table: &mut Rows<'_>, signal: Signal, volts: Limits, longest_dip_ms: f64) {
+fn supply_rows(table: &mut Tallies<'_>, signal: Signal, volts: Limits, longest_dip_ms: f64) {
     let (id, blind) = (signal.name().to_lowercase(), table.no_voltage(signal));
     let level = Tally::new(
         &format!("{id}_volts"),
@@ -79,7 +79,7 @@ fn supply_rows(table: &mut Rows<'_>, signal: Signal, volts: Limits, longest_dip_
     table.add(RuleId::Dip(signal), &[], dip.blind(blind));
 }
 
-fn supplies(table: &mut Rows<'_>, profile: &Profile, rules: &Rules) {
+fn supplies(table: &mut Tallies<'_>, profile: &Profile, rules: &Rules) {
     for (signal, pin) in &rules.extras {
         if let Some(volts) = pin.volts_range {
             supply_rows(table, *signal, volts.into(), 0.0);
@@ -112,7 +112,7 @@ fn supplies(table: &mut Rows<'_>, profile: &Profile, rules: &Rules) {
     }
 }
 
-fn pins(table: &mut Rows<'_>, profile: &Profile) {
+fn pins(table: &mut Tallies<'_>, profile: &Profile) {
     let mut unseen = Vec::new();
     for levels in &profile.levels {
         for pin in levels.signals.iter().copied() {
@@ -153,7 +153,7 @@ fn pins(table: &mut Rows<'_>, profile: &Profile) {
     }
 }
 
-fn local_dimming(table: &mut Rows<'_>, profile: &Profile) {
+fn local_dimming(table: &mut Tallies<'_>, profile: &Profile) {
     let Some(rules) = &profile.backlight.with_local_dimming else {
         return;
     };
@@ -203,7 +203,7 @@ fn local_dimming(table: &mut Rows<'_>, profile: &Profile) {
     }
 }
 
-fn interval(table: &mut Rows<'_>, profile: &Profile, rule: &Rule) {
+fn interval(table: &mut Tallies<'_>, profile: &Profile, rule: &Rule) {
     let setup = table.setup;
     let edges = rule.from.parts().iter().chain([&rule.to]);
     let mut needs: Vec<Signal> = edges
@@ -253,7 +253,7 @@ fn interval(table: &mut Rows<'_>, profile: &Profile, rule: &Rule) {
 }
 
 /// The rules of the sequence that are no intervals.
-fn standing(table: &mut Rows<'_>, rules: &Rules) {
+fn standing(table: &mut Tallies<'_>, rules: &Rules) {
     let lit_and_powered = [Signal::Vlcd, table.setup.light];
     let tally = Tally::without_figure("light_needs_vlcd", "light only with VLCD");
     table.add(RuleId::LightNeedsVlcd, &lit_and_powered, tally);
@@ -272,7 +272,7 @@ fn standing(table: &mut Rows<'_>, rules: &Rules) {
     );
 }
 
-fn backlight(table: &mut Rows<'_>, profile: &Profile) {
+fn backlight(table: &mut Tallies<'_>, profile: &Profile) {
     let rules = &profile.backlight;
     let pwm = &[Signal::Pwm];
     let lit = &[Signal::Pwm, table.setup.light];
@@ -375,7 +375,7 @@ fn backlight(table: &mut Rows<'_>, profile: &Profile) {
     }
 }
 
-fn buses(table: &mut Rows<'_>, profile: &Profile) {
+fn buses(table: &mut Tallies<'_>, profile: &Profile) {
     if let Some(dimming) = &profile.dimming {
         let clock = &[Signal::Sclk];
         let reading = dimming.reading.as_deref();

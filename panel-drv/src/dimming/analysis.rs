@@ -1,6 +1,6 @@
 //! Zone levels from a picture. Light is a share of the full backlight, and a level is taken to be linear in it.
 
-use super::field::Field;
+use super::field::LightField;
 use super::peak::Peak;
 use super::{Layer, LayerFormat, ZoneMap, kernels};
 use crate::profile::Optics;
@@ -32,17 +32,17 @@ pub struct Analyser {
     /// The extent of each column of cells on the screen, and of each row.
     across: Vec<Range<i64>>,
     down: Vec<Range<i64>>,
-    columns: Vec<Column>,
+    columns: Vec<CellPeak>,
     /// Each cell's brightest colour, from 0 to 1.
     greys: Vec<f64>,
     light: Vec<f32>,
-    field: Field,
+    field: LightField,
     gains: Vec<u16>,
 }
 
 /// One cell of the row of cells that is being read.
 #[derive(Debug, Clone)]
-struct Column {
+struct CellPeak {
     /// The buffer's columns that are seen in it.
     seen: Range<usize>,
     peak: Peak,
@@ -55,7 +55,7 @@ fn divide(length: usize, parts: usize) -> Vec<Range<i64>> {
         .collect()
 }
 
-fn read_rows(layer: &Layer<'_>, rows: Range<usize>, step: usize, columns: &mut [Column]) {
+fn read_rows(layer: &Layer<'_>, rows: Range<usize>, step: usize, columns: &mut [CellPeak]) {
     Arch::new().dispatch(ReadRows {
         layer,
         rows,
@@ -69,7 +69,7 @@ struct ReadRows<'a> {
     layer: &'a Layer<'a>,
     rows: Range<usize>,
     step: usize,
-    columns: &'a mut [Column],
+    columns: &'a mut [CellPeak],
 }
 
 impl WithSimd for ReadRows<'_> {
@@ -113,7 +113,7 @@ impl Analyser {
             across: divide(width, map.columns),
             down: divide(height, map.grid()[1]),
             columns: vec![
-                Column {
+                CellPeak {
                     seen: 0..0,
                     peak: Peak::BLACK
                 };
@@ -121,7 +121,7 @@ impl Analyser {
             ],
             greys: vec![0.0; map.cells.len()],
             light: vec![0.0; map.zones],
-            field: Field::new(&map, [width, height]),
+            field: LightField::new(&map, [width, height]),
             gains: vec![0; width],
             map,
         }
@@ -178,7 +178,7 @@ impl Analyser {
             / u64::from(layer.target.size[1].max(1));
         let step = step.clamp(1, row_step.into()) as usize;
         let everywhere = layer.turned.then(|| {
-            let mut whole = [Column {
+            let mut whole = [CellPeak {
                 seen: layer.seen_in(0, &layer.target.along(0)),
                 peak: Peak::BLACK,
             }];
@@ -200,7 +200,7 @@ impl Analyser {
                 continue;
             }
             for (column, across) in self.columns.iter_mut().zip(&self.across) {
-                *column = Column {
+                *column = CellPeak {
                     seen: layer.seen_in(0, across),
                     peak: everywhere.unwrap_or(Peak::BLACK),
                 };

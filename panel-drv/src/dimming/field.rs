@@ -34,7 +34,7 @@ impl Neighbours {
 
 /// For each pixel, the grey that a full backlight would need to give as much light as white does there.
 #[derive(Debug, Clone)]
-pub(super) struct Field {
+pub(super) struct LightField {
     height: usize,
     across: Vec<Neighbours>,
     /// Each zone's grey.
@@ -43,7 +43,7 @@ pub(super) struct Field {
     row: Vec<f32>,
 }
 
-impl Field {
+impl LightField {
     pub fn new(map: &ZoneMap, [width, height]: [usize; 2]) -> Self {
         Self {
             height,

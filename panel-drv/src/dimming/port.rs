@@ -16,11 +16,11 @@ use std::sync::{Arc, Mutex, TryLockError};
 #[derive(Clone)]
 pub struct ZonePort {
     plan: Arc<ZonePlan>,
-    port: Arc<Mutex<Port>>,
+    port: Arc<Mutex<PortState>>,
     on: Arc<AtomicBool>,
 }
 
-struct Port {
+struct PortState {
     spi: Box<dyn SpiPort>,
     recorder: Recorder,
     open: bool,
@@ -30,7 +30,7 @@ struct Port {
 
 impl ZonePort {
     pub(crate) fn new(spi: Box<dyn SpiPort>, plan: &ZonePlan, recorder: Recorder) -> Self {
-        let port = Port {
+        let port = PortState {
             spi,
             recorder,
             open: false,
@@ -87,7 +87,7 @@ impl ZonePort {
         self.transmit_if_open(&mut port, words)
     }
 
-    fn transmit_if_open(&self, port: &mut Port, words: Vec<u16>) -> Result<bool> {
+    fn transmit_if_open(&self, port: &mut PortState, words: Vec<u16>) -> Result<bool> {
         if !port.open {
             return Ok(false);
         }
@@ -98,7 +98,7 @@ impl ZonePort {
         Ok(true)
     }
 
-    fn transmit(&self, port: &mut Port, words: Vec<u16>) -> Result<()> {
+    fn transmit(&self, port: &mut PortState, words: Vec<u16>) -> Result<()> {
         port.spi.send(&words)?;
         port.recorder.record(Change::Packet(Packet {
             bits: self.plan.word.into(),

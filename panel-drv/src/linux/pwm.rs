@@ -13,14 +13,14 @@ pub(super) struct Pwm {
     enable: Attribute,
     polarity: Attribute,
     writes: Writes,
-    written: Option<Written>,
+    written: Option<ChannelState>,
     /// Inversion is ours, since not every controller has it.
     active_low: bool,
 }
 
 /// In nanoseconds, at the panel.
 #[derive(Debug, Clone, Copy)]
-struct Written {
+struct ChannelState {
     period: i64,
     high: i64,
 }
@@ -137,7 +137,7 @@ impl Dimmer for Pwm {
         if self.enable.number()? == 0 {
             self.enable.write(1)?;
         }
-        self.written = Some(Written {
+        self.written = Some(ChannelState {
             period,
             high: step.into(),
         });

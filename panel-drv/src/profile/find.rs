@@ -31,7 +31,7 @@ impl Profile {
     pub fn known_to_linux() -> impl Iterator<Item = &'static str> {
         linux::rows()
             .filter(|row| !row.is_dsi())
-            .map(linux::Row::compatible)
+            .map(linux::LinuxPanel::compatible)
     }
 
     /// The compiled-in panel that `name` means, or `None` if it can only be a path.
@@ -41,7 +41,7 @@ impl Profile {
     pub fn built_in_model(name: &str) -> Option<&'static str> {
         match from_datasheet(name) {
             Some((model, _)) => Some(model),
-            None => from_linux(Path::new(""), name).map(linux::Row::compatible),
+            None => from_linux(Path::new(""), name).map(linux::LinuxPanel::compatible),
         }
     }
 
@@ -114,7 +114,7 @@ fn from_datasheet(name: &str) -> Option<(&'static str, &'static str)> {
 }
 
 /// A user's file comes first, and the table is left unread for it.
-fn from_linux(folder: &Path, name: &str) -> Option<linux::Row> {
+fn from_linux(folder: &Path, name: &str) -> Option<linux::LinuxPanel> {
     if is_path(name) || folder.join(name).is_file() {
         return None;
     }

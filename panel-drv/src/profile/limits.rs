@@ -32,13 +32,13 @@ pub(super) fn fixed_or_limits<'de, D: serde::Deserializer<'de>>(
 ) -> Result<Option<Limits>, D::Error> {
     #[derive(Deserialize)]
     #[serde(untagged, expecting = "write one number, or { min = …, max = … }")]
-    enum Written {
+    enum FixedOrLimits {
         Fixed(f64),
         Limits(Limits),
     }
     Ok(Option::deserialize(from)?.map(|written| match written {
-        Written::Fixed(figure) => Limits::new(Some(figure), Some(figure)),
-        Written::Limits(limits) => limits,
+        FixedOrLimits::Fixed(figure) => Limits::new(Some(figure), Some(figure)),
+        FixedOrLimits::Limits(limits) => limits,
     }))
 }
 

@@ -33,7 +33,7 @@ words! {
 
 /// The video interface.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(try_from = "Written")]
+#[serde(try_from = "WrittenLink")]
 #[non_exhaustive]
 pub struct Link {
     /// Which interface.
@@ -62,8 +62,8 @@ fn same_as_depths(bits: &[u8]) -> bool {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Written {
-    kind: Kind,
+struct WrittenLink {
+    kind: WrittenKind,
     #[serde(alias = "lanes")]
     ports: Option<u32>,
     depths: Option<Vec<crate::document::Word>>,
@@ -76,9 +76,9 @@ struct Written {
 /// A [`LinkKind`] under any of its usual names.
 #[derive(Deserialize)]
 #[serde(try_from = "String")]
-struct Kind(LinkKind);
+struct WrittenKind(LinkKind);
 
-impl TryFrom<String> for Kind {
+impl TryFrom<String> for WrittenKind {
     type Error = crate::Error;
 
     fn try_from(word: String) -> crate::Result<Self> {
@@ -108,10 +108,10 @@ impl LinkKind {
     }
 }
 
-impl TryFrom<Written> for Link {
+impl TryFrom<WrittenLink> for Link {
     type Error = String;
 
-    fn try_from(written: Written) -> Result<Self, String> {
+    fn try_from(written: WrittenLink) -> Result<Self, String> {
         let kind = written.kind.0;
         let mut link = Self {
             mapping: written.mapping,

@@ -44,7 +44,7 @@ use std::collections::BTreeMap;
 
 /// One panel model.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(try_from = "written::Written")]
+#[serde(try_from = "written::WrittenProfile")]
 #[non_exhaustive]
 pub struct Profile {
     /// The model name, without a suffix.

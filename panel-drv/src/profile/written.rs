@@ -14,7 +14,7 @@ use std::collections::BTreeMap;
 
 #[derive(Default, Deserialize)]
 #[serde(deny_unknown_fields, default)]
-pub(super) struct Written {
+pub(super) struct WrittenProfile {
     /// Present only when a program reads a profile through serde. A [`Document`] has checked its own.
     version: Option<i64>,
     model: String,
@@ -61,7 +61,7 @@ pub(super) fn read(document: &Document) -> Result<Profile> {
         pin_order.push(Signal::declare(&name).map_err(in_place)?);
     }
 
-    let mut partial = document.parse_what_fits::<Written>(root);
+    let mut partial = document.parse_what_fits::<WrittenProfile>(root);
     let (mut profile, flaws) = partial
         .value
         .take()
@@ -78,7 +78,7 @@ pub(super) fn read(document: &Document) -> Result<Profile> {
     Ok(profile)
 }
 
-impl Written {
+impl WrittenProfile {
     /// The profile is of use only if there is no flaw. The `refused` tables have been complained of already, so no
     /// rule that rests on them is applied.
     fn resolve(mut self, refused: Vec<String>) -> (Profile, Vec<Flaw>) {
@@ -180,10 +180,10 @@ impl Written {
     }
 }
 
-impl TryFrom<Written> for Profile {
+impl TryFrom<WrittenProfile> for Profile {
     type Error = Error;
 
-    fn try_from(written: Written) -> Result<Self> {
+    fn try_from(written: WrittenProfile) -> Result<Self> {
         let is_ours = written.version.is_none_or(|version| version == 1);
         ensure(is_ours, "version", "this release reads format 1")?;
         let (profile, flaws) = written.resolve(Vec::new());

@@ -24,9 +24,9 @@ words! {
 /// A typical figure, or a range. A missing end is the typical figure.
 #[derive(Debug, Clone, Copy, Deserialize)]
 #[serde(try_from = "toml::Value")]
-struct Row(Range<f64>);
+struct WrittenRange(Range<f64>);
 
-impl TryFrom<toml::Value> for Row {
+impl TryFrom<toml::Value> for WrittenRange {
     type Error = String;
 
     fn try_from(value: toml::Value) -> Result<Self, String> {
@@ -73,7 +73,7 @@ impl TryFrom<toml::Value> for Row {
     }
 }
 
-impl Row {
+impl WrittenRange {
     fn is_lone(self) -> bool {
         self.0.min == self.0.max
     }
@@ -92,17 +92,17 @@ impl Row {
 #[serde(deny_unknown_fields)]
 pub(super) struct WrittenTiming {
     figures: Option<Figures>,
-    clock_mhz: Option<Row>,
+    clock_mhz: Option<WrittenRange>,
     clock_tolerance_percent: Option<f64>,
-    h_total: Option<Row>,
-    h_front: Option<Row>,
-    h_sync: Option<Row>,
-    h_back: Option<Row>,
-    v_total: Option<Row>,
-    v_front: Option<Row>,
-    v_sync: Option<Row>,
-    v_back: Option<Row>,
-    refresh_hz: Option<Row>,
+    h_total: Option<WrittenRange>,
+    h_front: Option<WrittenRange>,
+    h_sync: Option<WrittenRange>,
+    h_back: Option<WrittenRange>,
+    v_total: Option<WrittenRange>,
+    v_front: Option<WrittenRange>,
+    v_sync: Option<WrittenRange>,
+    v_back: Option<WrittenRange>,
+    refresh_hz: Option<WrittenRange>,
     line_khz: Option<Range<f64>>,
     h_sync_clocks: Option<u32>,
     h_multiple_clocks: Option<u32>,
@@ -124,7 +124,7 @@ struct Rows {
     letter: char,
     active: u32,
     total: Option<Range<u32>>,
-    porches: [Option<Row>; 3],
+    porches: [Option<WrittenRange>; 3],
     /// What turns a porch's figure into pixels or lines.
     scale: u32,
 }
@@ -132,7 +132,8 @@ struct Rows {
 impl Rows {
     /// Where the split of the blanking is ours, its parts are multiples of `step`.
     fn resolve(&self, step: u32) -> Checked<Direction> {
-        let count = |row: Row, part| row.count(self.scale, &format!("{}_{part}", self.letter));
+        let count =
+            |row: WrittenRange, part| row.count(self.scale, &format!("{}_{part}", self.letter));
         if let [Some(front), Some(sync), Some(back)] = self.porches {
             let porches = Porches {
                 front: count(front, "front")?,
@@ -164,8 +165,9 @@ impl Rows {
         } else {
             third
         };
-        let part =
-            |row: Option<Row>, name| row.map_or(Ok(ours), |row| count(row, name).map(|it| it.typ));
+        let part = |row: Option<WrittenRange>, name| {
+            row.map_or(Ok(ours), |row| count(row, name).map(|it| it.typ))
+        };
         Ok(Direction {
             total,
             front: part(self.porches[0], "front")?,
@@ -272,7 +274,7 @@ impl WrittenTiming {
     }
 
     /// The clock, or else an error that names every row that the table lacks.
-    fn clock_if_complete(&self, directions: [&Rows; 2]) -> Checked<Row> {
+    fn clock_if_complete(&self, directions: [&Rows; 2]) -> Checked<WrittenRange> {
         let mut lacking = Vec::new();
         if self.clock_mhz.is_none() {
             lacking.push("clock_mhz".to_string());
@@ -339,7 +341,7 @@ impl WrittenTiming {
             None => Ok(derived),
             Some(range) if !range.is_lone() => Ok(range.0),
             // A datasheet's lone "60 Hz" is a round name for what its clock gives.
-            Some(Row(nominal)) => {
+            Some(WrittenRange(nominal)) => {
                 let message = format!("the clock and the totals give {} Hz", derived.typ);
                 ensure(
                     (derived.typ / nominal.typ - 1.0).abs() < 0.05,

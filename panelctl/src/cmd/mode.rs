@@ -17,7 +17,7 @@ pub struct Args {
     wish: WishArgs,
     /// How to print it
     #[arg(long, value_enum, default_value = "table", ignore_case = true)]
-    format: Format,
+    format: ModeFormat,
 }
 
 #[derive(clap::Args)]
@@ -46,7 +46,7 @@ pub struct WishArgs {
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum Format {
+enum ModeFormat {
     Table,
     Modeline,
     /// A panel-timing node
@@ -215,11 +215,11 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
         other => json!(other),
     };
     output::either(
-        global.json || args.format == Format::Json,
+        global.json || args.format == ModeFormat::Json,
         &value,
         || match args.format {
-            Format::Modeline => mode.modeline(),
-            Format::Dts => timing_node(&mode, plan.profile(), 0),
+            ModeFormat::Modeline => mode.modeline(),
+            ModeFormat::Dts => timing_node(&mode, plan.profile(), 0),
             _ => {
                 table(&mode, plan.profile())
                     + &divider.map_or(String::new(), |by| format!("\n\nThe divider is {by}."))

@@ -50,20 +50,20 @@ fn request(line: &Line, flags: LineRequestFlags, high: bool) -> Result<CdevPin> 
         .map_err(|error| line_failure(line, error))
 }
 
-struct OutputLine {
+struct V1Output {
     /// Empty only if the line was lost while changing its direction.
     pin: Option<CdevPin>,
     line: Line,
 }
 
 pub(super) fn output(line: &Line) -> Result<Box<dyn RawOutput>> {
-    Ok(Box::new(OutputLine {
+    Ok(Box::new(V1Output {
         pin: Some(request(line, LineRequestFlags::empty(), false)?),
         line: line.clone(),
     }))
 }
 
-impl OutputLine {
+impl V1Output {
     fn pin(&mut self) -> Result<&mut CdevPin> {
         self.pin
             .as_mut()
@@ -71,7 +71,7 @@ impl OutputLine {
     }
 }
 
-impl RawOutput for OutputLine {
+impl RawOutput for V1Output {
     fn level(&mut self) -> Result<bool> {
         self.pin()?
             .get_value()
@@ -110,7 +110,7 @@ impl RawOutput for OutputLine {
     }
 }
 
-struct InputLine {
+struct V1Input {
     events: LineEventHandle,
     line: Line,
 }
@@ -119,7 +119,7 @@ struct InputLine {
 pub(super) fn input(line: &Line) -> Result<Box<dyn Input>> {
     let flags = LineRequestFlags::INPUT;
     match find(line)?.events(flags.clone(), EventRequestFlags::BOTH_EDGES, CONSUMER) {
-        Ok(events) => Ok(Box::new(InputLine {
+        Ok(events) => Ok(Box::new(V1Input {
             events,
             line: line.clone(),
         })),
@@ -127,7 +127,7 @@ pub(super) fn input(line: &Line) -> Result<Box<dyn Input>> {
     }
 }
 
-impl Input for InputLine {
+impl Input for V1Input {
     fn is_high(&mut self) -> Result<bool> {
         // The kernel queues sixteen events at most.
         for _ in 0..16 {

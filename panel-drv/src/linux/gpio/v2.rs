@@ -35,7 +35,7 @@ pub(super) fn lines(path: &Path) -> Result<Vec<Line>> {
     })
 }
 
-struct Pin {
+struct V2Line {
     request: Request,
     line: Line,
     has_edges: bool,
@@ -55,7 +55,7 @@ pub(super) fn output(line: &Line) -> Result<Box<dyn RawOutput>> {
         .as_is()
         .request()
         .map_err(|error| line_failure(line, error))?;
-    Ok(Box::new(Pin {
+    Ok(Box::new(V2Line {
         request,
         line: line.clone(),
         has_edges: false,
@@ -84,7 +84,7 @@ pub(super) fn input(line: &Line, bias: Option<Bias>) -> Result<Box<dyn Input>> {
     let request = with_edges
         .or_else(|_| request(None))
         .map_err(|error| line_failure(line, error))?;
-    Ok(Box::new(Pin {
+    Ok(Box::new(V2Line {
         request,
         line: line.clone(),
         has_edges,
@@ -95,7 +95,7 @@ fn value(high: bool) -> Value {
     if high { Value::Active } else { Value::Inactive }
 }
 
-impl RawOutput for Pin {
+impl RawOutput for V2Line {
     fn level(&mut self) -> Result<bool> {
         self.request
             .lone_value()
@@ -142,7 +142,7 @@ impl RawOutput for Pin {
     }
 }
 
-impl Input for Pin {
+impl Input for V2Line {
     fn is_high(&mut self) -> Result<bool> {
         if self.has_edges && sleep(Duration::ZERO, &[self.request.as_fd()]) {
             // One read empties the kernel's queue of sixteen events.

@@ -8,7 +8,7 @@ const TABLE: &str = include_str!("../../../panels/linux/panels.tsv");
 
 /// A row of the table, whose heading explains the cells.
 #[derive(Clone, Copy)]
-pub(super) struct Row(&'static str);
+pub(super) struct LinuxPanel(&'static str);
 
 /// The table's columns, in order.
 #[derive(Clone, Copy)]
@@ -38,11 +38,14 @@ const DELAYS: [(Gap, &[&str]); 4] = [
     (Gap::OffTime, &["unprepare"]),
 ];
 
-pub(super) fn rows() -> impl Iterator<Item = Row> {
-    TABLE.lines().filter(|line| !line.starts_with('#')).map(Row)
+pub(super) fn rows() -> impl Iterator<Item = LinuxPanel> {
+    TABLE
+        .lines()
+        .filter(|line| !line.starts_with('#'))
+        .map(LinuxPanel)
 }
 
-impl Row {
+impl LinuxPanel {
     fn cell(self, column: Column) -> Option<&'static str> {
         self.0
             .split('\t')
@@ -69,7 +72,7 @@ impl Row {
             .cell(Column::Timings)
             .unwrap_or_default()
             .split(", ")
-            .map(Timing::from_cell);
+            .map(LinuxTiming::from_cell);
         let timing = timings.next().unwrap_or_default();
         let mut lines = vec![
             format!("# The figures are those of Linux 6.12's {driver}, and no datasheet's."),
@@ -156,13 +159,13 @@ impl Row {
 
 /// One timing of a row. Each direction has the picture, the front porch, the sync, the back porch and the sync's level.
 #[derive(Default)]
-struct Timing {
+struct LinuxTiming {
     clock_hz: &'static str,
     across: [&'static str; 5],
     down: [&'static str; 5],
 }
 
-impl Timing {
+impl LinuxTiming {
     fn from_cell(cell: &'static str) -> Self {
         let mut words = cell.split(' ');
         let mut next = || words.next().unwrap_or_default();

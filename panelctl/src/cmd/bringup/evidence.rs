@@ -1,6 +1,6 @@
 //! Where `bringup`'s trace goes: the checker, the timing diagram, the VCD, and the two figures of speed.
 
-use crate::judge::report::{Figure, Report, Timeline, VcdWriter};
+use crate::judge::report::{Report, SpeedFigure, Timeline, VcdWriter};
 use panel_drv::check::{Checker, Setup};
 use panel_drv::trace::{Change, Event};
 use panel_drv::{Plan, Result, Signal, Time};
@@ -95,7 +95,7 @@ impl Evidence {
                 continue;
             };
             let floor_ms = floor.as_secs_f64() * 1e3;
-            report.figures.push(Figure {
+            report.figures.push(SpeedFigure {
                 id,
                 label,
                 ms,

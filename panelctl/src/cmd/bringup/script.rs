@@ -42,10 +42,10 @@ pub struct Outcome {
     pub notes: Vec<String>,
     pub error: Option<Error>,
     /// The patterns that were shown and have no PNG yet.
-    pub unsaved: Vec<Shown>,
+    pub unsaved: Vec<ShownPattern>,
 }
 
-pub struct Shown {
+pub struct ShownPattern {
     pub file_name: String,
     pub pattern: Pattern,
     pub setting: Setting,
@@ -55,7 +55,7 @@ pub struct Shown {
 struct Run {
     script: Script,
     client: Client,
-    unsaved: Vec<Shown>,
+    unsaved: Vec<ShownPattern>,
 }
 
 impl Script {
@@ -220,7 +220,7 @@ impl Run {
         let now = self.pause(self.script.dwell)?;
         let name = self.file_name(&pattern.to_string());
         match now.picture_depth {
-            Some(depth) if !now.simulated => self.unsaved.push(Shown {
+            Some(depth) if !now.simulated => self.unsaved.push(ShownPattern {
                 file_name: name,
                 pattern,
                 setting: now.panel.setting,

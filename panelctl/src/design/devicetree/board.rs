@@ -1,7 +1,7 @@
 //! A board's whole tree, and the panels that it has now.
 
 use super::choose::{self, Form};
-use super::route::{self, Output, Path};
+use super::route::{self, OutputKind, Route};
 use super::tools::MAX_BYTES;
 use super::tree::{Id, Node, ROOT, Tree};
 use super::value::Value;
@@ -10,7 +10,7 @@ use crate::design::known::Known;
 use crate::output::cannot;
 use panel_drv::profile::LinkKind;
 use panel_drv::{Error, Result, text};
-use std::path::{Path as FilePath, PathBuf};
+use std::path::{Path, PathBuf};
 
 /// A panel's node, or that of a transmitter which holds a timing itself.
 pub struct Present<'a> {
@@ -25,7 +25,7 @@ pub struct Present<'a> {
 pub struct Dsi;
 
 /// The running tree has a folder for each node, and a file for each property.
-fn read_folder(tree: &mut Tree, id: Id, folder: &FilePath) -> Result<()> {
+fn read_folder(tree: &mut Tree, id: Id, folder: &Path) -> Result<()> {
     let failed = |error| cannot("read", folder, error);
     let mut entries = std::fs::read_dir(folder)
         .and_then(Iterator::collect::<std::io::Result<Vec<_>>>)
@@ -50,7 +50,7 @@ fn read_folder(tree: &mut Tree, id: Id, folder: &FilePath) -> Result<()> {
 
 /// Reads a blob, a source or the folder of a running tree. A part of a tree is refused, since what it lacks may use the
 /// same supplies and lines.
-pub fn whole(path: &FilePath, includes: &[PathBuf]) -> Result<Tree> {
+pub fn whole(path: &Path, includes: &[PathBuf]) -> Result<Tree> {
     if path.is_dir() {
         if !path.join("compatible").is_file() {
             return Err(Error::invalid(
@@ -107,7 +107,7 @@ pub fn panels(tree: &Tree) -> Vec<Present<'_>> {
         .filter(|node| node.id != ROOT && is_other_panel(*node));
     for (node, known) in with_figures.chain(others.map(|node| (node, None))) {
         if panels.iter().all(|panel| panel.node != node) {
-            let is_dsi = Path::to(node, node).is_dsi();
+            let is_dsi = Route::to(node, node).is_dsi();
             panels.push(Present {
                 node,
                 known,
@@ -122,8 +122,8 @@ pub fn panels(tree: &Tree) -> Vec<Present<'_>> {
 pub fn output_kind(node: Node<'_>) -> Result<Option<LinkKind>, Dsi> {
     let compatibles = node.compatibles().iter().map(String::as_str);
     match route::output_in(&compatibles.chain([node.name()]).collect::<Vec<_>>()) {
-        Some(Output::Dsi) => Err(Dsi),
-        Some(Output::Own(kind)) => Ok(Some(kind)),
+        Some(OutputKind::Dsi) => Err(Dsi),
+        Some(OutputKind::Own(kind)) => Ok(Some(kind)),
         None => Ok(None),
     }
 }

@@ -164,7 +164,7 @@ fn why_none(tree: &Tree) -> Error {
         return Error::invalid("the tree has no timing, and names no panel");
     };
     let name = &panel.compatibles()[0];
-    let why = if route::Path::to(panel, panel).is_dsi() {
+    let why = if route::Route::to(panel, panel).is_dsi() {
         LinkKind::refuse_dsi("dsi")
             .err()
             .map(|error| error.to_string())

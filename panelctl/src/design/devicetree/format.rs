@@ -22,7 +22,7 @@ const BUS_FORMATS: [(u32, &str); 12] = [
 ];
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Format {
+pub struct BusFormat {
     pub kind: LinkKind,
     /// For each colour.
     pub bits: Option<u32>,
@@ -31,7 +31,7 @@ pub struct Format {
     pub unusual_wiring: Option<&'static str>,
 }
 
-impl Format {
+impl BusFormat {
     pub fn lvds(mapping: Packing, bits: Option<u32>) -> Self {
         Self {
             kind: Lvds,

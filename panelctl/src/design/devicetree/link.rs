@@ -1,8 +1,8 @@
 //! What a tree says of a panel's link. Some of it is in the panel's node, and some in the transmitter's.
 
-use super::format::{Format, bits_of_width};
+use super::format::{BusFormat, bits_of_width};
 use super::rockchip;
-use super::route::{Output, Path};
+use super::route::{OutputKind, Route};
 use super::tree::Node;
 use super::value::Value;
 use crate::design::known::{DSI, Known};
@@ -32,9 +32,9 @@ const DUAL_LINK: [&str; 8] = [
     "split-mode",
 ];
 /// The kind of link, by the best evidence first.
-fn kind(known: &Known, path: &Path<'_>, formats: &[Format]) -> Option<LinkKind> {
-    let own = |output: Option<Output>| match output {
-        Some(Output::Own(kind)) => Some(kind),
+fn kind(known: &Known, path: &Route<'_>, formats: &[BusFormat]) -> Option<LinkKind> {
+    let own = |output: Option<OutputKind>| match output {
+        Some(OutputKind::Own(kind)) => Some(kind),
         _ => None,
     };
     let (panel, transmitter) = (own(path.own_output()), own(path.transmitter_output()));
@@ -58,23 +58,23 @@ fn kind(known: &Known, path: &Path<'_>, formats: &[Format]) -> Option<LinkKind> 
         .or(panel)
 }
 
-pub fn describe(known: &mut Known, path: &Path<'_>) {
+pub fn describe(known: &mut Known, path: &Route<'_>) {
     let stated = rockchip::Stated::on(path);
-    if path.is_dsi() || stated.output == Some(Output::Dsi) {
+    if path.is_dsi() || stated.output == Some(OutputKind::Dsi) {
         known.foreign_link = Some(DSI);
         return;
     }
     let formats = [
-        path.nearest(&MAPPINGS, Format::of_mapping),
+        path.nearest(&MAPPINGS, BusFormat::of_mapping),
         stated.format,
-        path.nearest(&["bus-format"], Format::of_bus),
+        path.nearest(&["bus-format"], BusFormat::of_bus),
     ];
-    let formats: Vec<Format> = formats.into_iter().flatten().collect();
+    let formats: Vec<BusFormat> = formats.into_iter().flatten().collect();
     known.link = match stated.output {
-        Some(Output::Own(kind)) => Some(kind),
+        Some(OutputKind::Own(kind)) => Some(kind),
         _ => kind(known, path, &formats),
     };
-    let (own, left_over): (Vec<Format>, Vec<Format>) = formats
+    let (own, left_over): (Vec<BusFormat>, Vec<BusFormat>) = formats
         .iter()
         .partition(|format| Some(format.kind) == known.link);
     if let Some(link) = known.link
@@ -86,7 +86,7 @@ pub fn describe(known: &mut Known, path: &Path<'_>) {
     }
     if known.link == Some(Lvds)
         && path.is_linked
-        && path.transmitter_output() == Some(Output::Own(Parallel))
+        && path.transmitter_output() == Some(OutputKind::Own(Parallel))
     {
         known.beyond_a_profile.push(
             "the output is parallel and the panel LVDS, so the board needs an encoder that the tree does not show".into(),
@@ -98,9 +98,9 @@ pub fn describe(known: &mut Known, path: &Path<'_>) {
     let bpc = path.panel.understand("bpc", |value| {
         value.number().filter(|bits| [6, 8, 10].contains(bits))
     });
-    let bits_in = |formats: &[Format]| formats.iter().find_map(|format| format.bits);
+    let bits_in = |formats: &[BusFormat]| formats.iter().find_map(|format| format.bits);
     // Vendors give an LVDS or eDP panel's depth as that of a parallel format.
-    let parallel: Vec<Format> = left_over
+    let parallel: Vec<BusFormat> = left_over
         .into_iter()
         .filter(|format| format.kind == Parallel)
         .collect();
@@ -121,7 +121,7 @@ pub fn describe(known: &mut Known, path: &Path<'_>) {
     }
 }
 
-fn is_marked_dual(path: &Path<'_>) -> bool {
+fn is_marked_dual(path: &Route<'_>) -> bool {
     // Reading a flag marks it as understood, so the search must not stop at the first.
     let flags = DUAL_LINK
         .iter()
@@ -130,7 +130,7 @@ fn is_marked_dual(path: &Path<'_>) -> bool {
 }
 
 /// A node that is marked for two ports, in a tree that does not say which transmitter the panel has.
-fn unlinked_dual<'a>(path: &Path<'a>) -> Option<Node<'a>> {
+fn unlinked_dual<'a>(path: &Route<'a>) -> Option<Node<'a>> {
     let is_marked =
         |node: &Node<'_>| DUAL_LINK.iter().any(|flag| node.has(flag)) && node.is_enabled();
     let has_transmitter =
@@ -143,7 +143,7 @@ fn unlinked_dual<'a>(path: &Path<'a>) -> Option<Node<'a>> {
         .filter(|_| !has_transmitter)
 }
 
-fn describe_ports(known: &mut Known, path: &Path<'_>, is_stated_dual: bool) {
+fn describe_ports(known: &mut Known, path: &Route<'_>, is_stated_dual: bool) {
     let channels = path.nearest(&["ti,lvds-channels"], Value::number);
     // The driver of a panel that Linux knows needs no mark, so only its transmitter shows the ports.
     let is_all_there = !path.panel.tree.is_partial && known.linux.is_none();

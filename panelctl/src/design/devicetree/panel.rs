@@ -1,6 +1,6 @@
 //! A panel's node of the kernel's binding, with what vendors have added to it.
 
-use super::route::{self, Path};
+use super::route::{self, Route};
 use super::tree::{Node, ROOT};
 use super::unread::not_understood;
 use super::{backlight, link, power, rockchip, timing};
@@ -70,7 +70,7 @@ fn describe(known: &mut Known, timing: Node<'_>, panel: Node<'_>) {
     };
     let size = side("width-mm").zip(side("height-mm"));
     known.size_mm = size.map(<[u32; 2]>::from).filter(|mm| !mm.contains(&0));
-    let path = Path::to(timing, panel);
+    let path = Route::to(timing, panel);
     rockchip::correct_de(known, timing, panel);
     link::describe(known, &path);
     power::describe(known, panel);

@@ -1,7 +1,7 @@
 //! What Rockchip's kernels read in a panel's node, and what they leave unread.
 
-use super::format::Format;
-use super::route::{Output, Path};
+use super::format::BusFormat;
+use super::route::{OutputKind, Route};
 use super::tree::Node;
 use super::value::Value;
 use crate::design::known::Known;
@@ -39,14 +39,14 @@ const FACES: [(&str, u32); 6] = [
 
 /// The link, where a tree states it outright.
 pub struct Stated {
-    pub output: Option<Output>,
+    pub output: Option<OutputKind>,
     pub is_dual: bool,
-    pub format: Option<Format>,
+    pub format: Option<BusFormat>,
     pub bits: Option<u32>,
 }
 
 impl Stated {
-    pub fn on(path: &Path<'_>) -> Self {
+    pub fn on(path: &Route<'_>) -> Self {
         let output = path
             .nearest(&["rockchip,output"], output)
             .or(path.nearest(&["screen-type"], screen));
@@ -60,27 +60,27 @@ impl Stated {
 }
 
 /// With its count of ports.
-fn output(value: &Value) -> Option<(Output, u32)> {
+fn output(value: &Value) -> Option<(OutputKind, u32)> {
     match value.text()? {
-        "rgb" => Some((Output::Own(Parallel), 1)),
-        "lvds" => Some((Output::Own(Lvds), 1)),
-        "duallvds" => Some((Output::Own(Lvds), 2)),
+        "rgb" => Some((OutputKind::Own(Parallel), 1)),
+        "lvds" => Some((OutputKind::Own(Lvds), 1)),
+        "duallvds" => Some((OutputKind::Own(Lvds), 2)),
         _ => None,
     }
 }
 
-fn screen(value: &Value) -> Option<(Output, u32)> {
+fn screen(value: &Value) -> Option<(OutputKind, u32)> {
     match value.only_cell()?.number_or(&SCREENS)? {
-        1 => Some((Output::Own(Parallel), 1)),
-        2 | 11 => Some((Output::Own(Lvds), 1)),
-        3 | 12 => Some((Output::Own(Lvds), 2)),
-        7 | 8 => Some((Output::Dsi, 1)),
-        9 => Some((Output::Own(Edp), 1)),
+        1 => Some((OutputKind::Own(Parallel), 1)),
+        2 | 11 => Some((OutputKind::Own(Lvds), 1)),
+        3 | 12 => Some((OutputKind::Own(Lvds), 2)),
+        7 | 8 => Some((OutputKind::Dsi, 1)),
+        9 => Some((OutputKind::Own(Edp), 1)),
         _ => None,
     }
 }
 
-fn lvds_format(value: &Value) -> Option<Format> {
+fn lvds_format(value: &Value) -> Option<BusFormat> {
     let (mapping, bits) = match value.only_cell()?.number_or(&LVDS_FORMATS)? {
         0 => (Vesa, 8),
         1 => (Jeida, 8),
@@ -89,7 +89,7 @@ fn lvds_format(value: &Value) -> Option<Format> {
         5 => (Jeida, 10),
         _ => return None,
     };
-    Some(Format::lvds(mapping, Some(bits)))
+    Some(BusFormat::lvds(mapping, Some(bits)))
 }
 
 fn face_bits(value: &Value) -> Option<u32> {

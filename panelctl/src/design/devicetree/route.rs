@@ -16,9 +16,9 @@ const POINTERS: [&str; 5] = [
 
 /// What a word in a transmitter's name or `compatible` says of its output. The first that is found holds, so a bridge
 /// from DSI to LVDS is LVDS.
-const OUTPUTS: [(Output, &[&str]); 4] = [
+const OUTPUTS: [(OutputKind, &[&str]); 4] = [
     (
-        Output::Own(Lvds),
+        OutputKind::Own(Lvds),
         &[
             "lvds",
             "ldb",
@@ -29,16 +29,16 @@ const OUTPUTS: [(Output, &[&str]); 4] = [
             "tc358775",
         ],
     ),
-    (Output::Own(Edp), &["edp", "aux", "sn65dsi86"]),
+    (OutputKind::Own(Edp), &["edp", "aux", "sn65dsi86"]),
     (
-        Output::Own(Parallel),
+        OutputKind::Own(Parallel),
         &["rgb", "dpi", "parallel", "lcdif", "lcdc", "tilcdc"],
     ),
-    (Output::Dsi, &["dsi", "dsim"]),
+    (OutputKind::Dsi, &["dsi", "dsim"]),
 ];
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Output {
+pub enum OutputKind {
     Own(LinkKind),
     Dsi,
 }
@@ -85,7 +85,7 @@ fn with_graph(node: Node<'_>) -> impl Iterator<Item = Node<'_>> {
 }
 
 /// The nodes on the way to a panel.
-pub struct Path<'a> {
+pub struct Route<'a> {
     timing: Node<'a>,
     pub panel: Node<'a>,
     /// The panel's parent, and the enabled nodes that are linked to it.
@@ -96,7 +96,7 @@ pub struct Path<'a> {
     pub far_labels: Vec<&'a str>,
 }
 
-impl<'a> Path<'a> {
+impl<'a> Route<'a> {
     pub fn to(timing: Node<'a>, panel: Node<'a>) -> Self {
         let (mut linked, mut far_labels) = (Vec::new(), Vec::new());
         for endpoint in with_graph(panel) {
@@ -156,14 +156,14 @@ impl<'a> Path<'a> {
         })
     }
 
-    pub fn transmitter_output(&self) -> Option<Output> {
+    pub fn transmitter_output(&self) -> Option<OutputKind> {
         // Its name speaks of its input.
         if self
             .transmitters
             .iter()
             .any(|node| node.is_compatible("lvds-decoder"))
         {
-            return Some(Output::Own(Parallel));
+            return Some(OutputKind::Own(Parallel));
         }
         let mut names = self.far_labels.clone();
         for node in &self.transmitters {
@@ -174,7 +174,7 @@ impl<'a> Path<'a> {
     }
 
     /// What the name and the `compatible` of the panel's own node say. That node may be a bridge's.
-    pub fn own_output(&self) -> Option<Output> {
+    pub fn own_output(&self) -> Option<OutputKind> {
         let compatibles: Vec<&str> = self
             .panel
             .compatibles()
@@ -187,14 +187,14 @@ impl<'a> Path<'a> {
     pub fn is_dsi(&self) -> bool {
         let has_lanes = DSI_LANES.iter().any(|name| self.panel.get(name).is_some());
         match self.own_output() {
-            Some(Output::Dsi) => true,
-            Some(Output::Own(_)) => has_lanes,
-            None => has_lanes || self.transmitter_output() == Some(Output::Dsi),
+            Some(OutputKind::Dsi) => true,
+            Some(OutputKind::Own(_)) => has_lanes,
+            None => has_lanes || self.transmitter_output() == Some(OutputKind::Dsi),
         }
     }
 }
 
-pub fn output_in(names: &[&str]) -> Option<Output> {
+pub fn output_in(names: &[&str]) -> Option<OutputKind> {
     let says = |known: &[&str]| {
         names
             .iter()

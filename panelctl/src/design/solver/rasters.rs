@@ -22,7 +22,7 @@ impl Raster<'_> {
 }
 
 /// What the panel and the wish ask of one direction, in pixels or lines.
-struct Direction {
+struct AxisLimits {
     active: u32,
     /// The panel's limits on the three parts, if it has any.
     porches: Option<Porches>,
@@ -37,7 +37,7 @@ struct Direction {
     back_step: u32,
 }
 
-impl Direction {
+impl AxisLimits {
     fn axis(&self, total: u32) -> Option<Axis> {
         let blank = total.checked_sub(self.active)?;
         if !blank.is_multiple_of(self.align) {
@@ -115,7 +115,7 @@ pub fn rasters<'a>(profile: &'a Profile, wish: &Wish) -> impl Iterator<Item = Ra
     let ports = profile.link.ports;
     let [width, height] = profile.size.pixels;
     let [h_align, v_align] = wish.align.map(|step| step.unwrap_or(1).max(1));
-    let across = Direction {
+    let across = AxisLimits {
         active: width,
         porches: timing.h_porches,
         front: timing.h_front,
@@ -125,7 +125,7 @@ pub fn rasters<'a>(profile: &'a Profile, wish: &Wish) -> impl Iterator<Item = Ra
         align: h_align,
         back_step: timing.h_multiple_clocks.map_or(1, |clocks| clocks * ports),
     };
-    let down = Direction {
+    let down = AxisLimits {
         active: height,
         porches: timing.v_porches,
         front: timing.v_front,

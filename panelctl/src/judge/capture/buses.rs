@@ -9,13 +9,13 @@ use panel_drv::trace::{Change, Packet, PacketTiming, Quantity};
 const CLOCK_SILENCE: i64 = 1_500_000;
 const WORD_SILENCE: i64 = 200_000_000;
 
-pub struct Spi {
+pub struct SpiDecoder {
     pub data: bool,
     has_data: bool,
     indicator_10bit: u16,
     words_a_packet: usize,
     /// The rising edges of the packet so far.
-    bits: Vec<Bit>,
+    bits: Vec<ClockedBit>,
     /// How long the clock stayed high after each of them.
     pulses: Vec<i64>,
     /// Or its words, their size, and the times of the first and the last.
@@ -25,17 +25,17 @@ pub struct Spi {
     last_word_at: i64,
 }
 
-struct Bit {
+struct ClockedBit {
     at: i64,
     high: bool,
 }
 
-fn word(bits: &[Bit]) -> u16 {
+fn word(bits: &[ClockedBit]) -> u16 {
     bits.iter()
         .fold(0, |word, bit| word << 1 | u16::from(bit.high))
 }
 
-impl Spi {
+impl SpiDecoder {
     pub fn new(profile: &Profile, has_data: bool) -> Self {
         let (indicator_10bit, zones) = profile
             .dimming
@@ -76,7 +76,7 @@ impl Spi {
 
     pub fn rise(&mut self, now: i64, queue: &mut Queue) {
         self.tick(now, queue);
-        self.bits.push(Bit {
+        self.bits.push(ClockedBit {
             at: now,
             high: self.data,
         });
@@ -181,7 +181,7 @@ impl Spi {
 }
 
 #[derive(Default)]
-pub struct I2c {
+pub struct I2cDecoder {
     before: I2cLines,
     pub present: I2cLines,
     /// The address bits since a start condition, under a leading 1.
@@ -194,7 +194,7 @@ pub struct I2cLines {
     pub sda: Option<bool>,
 }
 
-impl I2c {
+impl I2cDecoder {
     pub fn moved(&mut self, now: i64, queue: &mut Queue) {
         let (before, present) = (self.before, self.present);
         match ([before.scl, before.sda], [present.scl, present.sda]) {

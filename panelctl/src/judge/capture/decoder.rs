@@ -1,13 +1,13 @@
 //! From the values of channels to the checker's events. Times are nanoseconds.
 
-use super::buses::{I2c, Spi};
+use super::buses::{I2cDecoder, SpiDecoder};
 use super::channels::{Role, assign};
-use super::input::{Input, Shown};
+use super::input::{Observation, UsedChannel};
 use super::lessons::Lessons;
-use super::pwm::Pwm;
+use super::pwm::PwmDecoder;
 use super::queue::{HORIZON, Queue};
-use super::rail::Rail;
-use super::video::{Arrival, Toggles, Video};
+use super::rail::SupplyMeter;
+use super::video::{Arrival, Toggles, VideoDecoder};
 use super::{Judged, Layout, MAX_CHANNELS, Options, Stop, setup};
 use crate::judge::report::Timeline;
 use panel_drv::check::Checker;
@@ -20,7 +20,7 @@ const BEAT: i64 = 5_000_000;
 const MAX_TIME: f64 = 2e18;
 
 pub struct Decoder {
-    inputs: Vec<Option<Input>>,
+    inputs: Vec<Option<UsedChannel>>,
     touched: Vec<usize>,
     lessons: Lessons,
     /// What has been learnt at the present time.
@@ -31,10 +31,10 @@ pub struct Decoder {
     now: Option<i64>,
     beat: i64,
     queue: Queue,
-    pwm: Pwm,
-    video: Video,
-    spi: Spi,
-    i2c: I2c,
+    pwm: PwmDecoder,
+    video: VideoDecoder,
+    spi: SpiDecoder,
+    i2c: I2cDecoder,
     pub notes: Vec<String>,
 }
 
@@ -54,9 +54,10 @@ impl Decoder {
             .max(layout.period.unwrap_or(0.0));
         let mut inputs = Vec::new();
         for (channel, assigned) in assign(&layout, options)?.into_iter().enumerate() {
-            inputs.push(
-                assigned.map(|assigned| Input::new(channel, assigned, profile, period, &lessons)),
-            );
+            inputs
+                .push(assigned.map(|assigned| {
+                    UsedChannel::new(channel, assigned, profile, period, &lessons)
+                }));
         }
         let (setup, notes) = setup::of(options.plan, &layout, &inputs, &lessons, period);
         let has = |role: Role| inputs.iter().flatten().any(|input| input.role == role);
@@ -64,16 +65,16 @@ impl Decoder {
         let checker = Checker::new(profile, setup.clone());
         let timeline = Timeline::new(&setup, &checker);
         Ok(Self {
-            video: Video::new(super::video::Channel {
+            video: VideoDecoder::new(super::video::VideoChannel {
                 toggling,
                 frames: !has(Role::De),
                 reports_pulses: setup.vsync && has(Role::Signal(Signal::Sclk)),
             }),
-            pwm: Pwm::new(
+            pwm: PwmDecoder::new(
                 setup.tick_ms * 1e6,
                 profile.backlight.deep_dimming.is_some(),
             ),
-            spi: Spi::new(profile, has(Role::Signal(Signal::Sin))),
+            spi: SpiDecoder::new(profile, has(Role::Signal(Signal::Sin))),
             queue: Queue::new(checker, timeline, layout.ordered),
             notes,
             period,
@@ -84,7 +85,7 @@ impl Decoder {
             ordered: layout.ordered,
             now: None,
             beat: i64::MIN,
-            i2c: I2c::default(),
+            i2c: I2cDecoder::default(),
         })
     }
 
@@ -168,18 +169,18 @@ impl Decoder {
         };
         let now = *self.now.get_or_insert(0);
         match input.value(now, value, &mut self.queue) {
-            Shown::Level(high) if input.next.or(input.level) == Some(high) => {}
-            Shown::Level(high) => {
+            Observation::Level(high) if input.next.or(input.level) == Some(high) => {}
+            Observation::Level(high) => {
                 if input.next.is_none() {
                     self.touched.push(channel);
                 }
                 input.next = Some(high);
             }
-            Shown::Voltage => self.learnt |= self.lessons.analogue.insert(channel),
-            Shown::Noise(noise) => {
+            Observation::Voltage => self.learnt |= self.lessons.analogue.insert(channel),
+            Observation::Noise(noise) => {
                 self.learnt |= self.lessons.noise.insert(channel, noise).is_none();
             }
-            Shown::Nothing => {}
+            Observation::Nothing => {}
         }
     }
 
@@ -253,7 +254,7 @@ impl Decoder {
             .ok_or_else(|| Error::invalid("it holds no samples"))?;
         for (channel, input) in self.inputs.iter_mut().enumerate() {
             let Some(input) = input else { continue };
-            if input.rail().is_some_and(Rail::is_logic) {
+            if input.rail().is_some_and(SupplyMeter::is_logic) {
                 self.learnt |= self.lessons.enables.insert(channel);
             } else if let Some(noise) = input.late_noise(end) {
                 self.learnt |= self.lessons.noise.insert(channel, noise).is_none();
@@ -265,7 +266,7 @@ impl Decoder {
         self.video.finish(end, &mut self.queue);
         for input in self.inputs.iter_mut().flatten() {
             input.finish(end, &mut self.queue);
-            self.notes.extend(input.rail().and_then(Rail::note));
+            self.notes.extend(input.rail().and_then(SupplyMeter::note));
         }
         self.queue.release(i64::MAX);
         self.notes.extend(self.video.note());

@@ -2,10 +2,10 @@
 
 use super::channels::{Role, Use};
 use super::lessons::Lessons;
-use super::noise::{Noise, Survey};
-use super::pin::Pin;
+use super::noise::{Noise, NoiseSurvey};
+use super::pin::PinMeter;
 use super::queue::Queue;
-use super::rail::Rail;
+use super::rail::SupplyMeter;
 use super::rating::Rating;
 use panel_drv::profile::PinKind;
 use panel_drv::{Profile, Signal};
@@ -14,19 +14,19 @@ use panel_drv::{Profile, Signal};
 const FALLS_AT_VOLTS: f64 = 1.2;
 const RISES_AT_VOLTS: f64 = 1.6;
 
-pub enum Kind {
+pub enum InputKind {
     /// It has shown only 0 and 1.
     Digital,
     /// A logic signal as a voltage, with a meter if the datasheet has limits for it.
-    Analogue(Option<Box<Pin>>),
+    Analogue(Option<Box<PinMeter>>),
     /// A further supply of unknown voltage, which is on when it is far from 0 V to either side.
     Unrated,
     /// A supply, with a survey until its noise is known.
-    Supply(Box<Rail>, Option<Box<Survey>>),
+    Supply(Box<SupplyMeter>, Option<Box<NoiseSurvey>>),
 }
 
 /// What a value showed.
-pub enum Shown {
+pub enum Observation {
     Nothing,
     Level(bool),
     /// The channel is not digital after all.
@@ -34,16 +34,16 @@ pub enum Shown {
     Noise(Noise),
 }
 
-pub struct Input {
+pub struct UsedChannel {
     pub role: Role,
     pub inverted: bool,
-    pub kind: Kind,
+    pub kind: InputKind,
     pub level: Option<bool>,
     /// Its level at the present time, until time moves on.
     pub next: Option<bool>,
 }
 
-impl Input {
+impl UsedChannel {
     /// `period` is the sample period in nanoseconds, or 0 where the times are exact.
     pub fn new(
         channel: usize,
@@ -68,23 +68,23 @@ impl Input {
         };
         // An inverted channel is some other point of the board than the panel's pin.
         let kind = match (rating, role) {
-            _ if !lessons.analogue.contains(&channel) => Kind::Digital,
-            _ if inverted || lessons.enables.contains(&channel) => Kind::Analogue(None),
+            _ if !lessons.analogue.contains(&channel) => InputKind::Digital,
+            _ if inverted || lessons.enables.contains(&channel) => InputKind::Analogue(None),
             (Some(rating), _) => {
                 let noise = lessons.noise.get(&channel).copied();
                 let survey = noise
                     .is_none()
-                    .then(|| Box::new(Survey::new(rating.volts.typ, period)));
-                Kind::Supply(
-                    Box::new(Rail::new(rating, period, noise.unwrap_or_default())),
+                    .then(|| Box::new(NoiseSurvey::new(rating.volts.typ, period)));
+                InputKind::Supply(
+                    Box::new(SupplyMeter::new(rating, period, noise.unwrap_or_default())),
                     survey,
                 )
             }
             (None, Role::Signal(pin)) if has_limits(pin) => {
-                Kind::Analogue(Some(Box::new(Pin::new(pin, period))))
+                InputKind::Analogue(Some(Box::new(PinMeter::new(pin, period))))
             }
-            (None, Role::Signal(pin)) if is_supply(pin) => Kind::Unrated,
-            _ => Kind::Analogue(None),
+            (None, Role::Signal(pin)) if is_supply(pin) => InputKind::Unrated,
+            _ => InputKind::Analogue(None),
         };
         Self {
             role,
@@ -95,8 +95,8 @@ impl Input {
         }
     }
 
-    pub fn rail(&self) -> Option<&Rail> {
-        if let Kind::Supply(rail, _) = &self.kind {
+    pub fn rail(&self) -> Option<&SupplyMeter> {
+        if let InputKind::Supply(rail, _) = &self.kind {
             Some(rail)
         } else {
             None
@@ -104,7 +104,7 @@ impl Input {
     }
 
     #[inline]
-    pub fn value(&mut self, now: i64, value: f64, queue: &mut Queue) -> Shown {
+    pub fn value(&mut self, now: i64, value: f64, queue: &mut Queue) -> Observation {
         let was_high = self.next.or(self.level) == Some(!self.inverted);
         let threshold = if was_high {
             FALLS_AT_VOLTS
@@ -112,26 +112,28 @@ impl Input {
             RISES_AT_VOLTS
         };
         match &mut self.kind {
-            Kind::Digital if value == 0.0 || value == 1.0 => {
-                Shown::Level((value == 1.0) != self.inverted)
+            InputKind::Digital if value == 0.0 || value == 1.0 => {
+                Observation::Level((value == 1.0) != self.inverted)
             }
-            Kind::Digital if value.is_infinite() => Shown::Level((value > 0.0) != self.inverted),
-            Kind::Digital => Shown::Voltage,
-            Kind::Analogue(pin) => {
+            InputKind::Digital if value.is_infinite() => {
+                Observation::Level((value > 0.0) != self.inverted)
+            }
+            InputKind::Digital => Observation::Voltage,
+            InputKind::Analogue(pin) => {
                 let high = value > threshold;
                 if let Some(pin) = pin {
                     pin.sample(now, value, high, queue);
                 }
-                Shown::Level(high != self.inverted)
+                Observation::Level(high != self.inverted)
             }
-            Kind::Unrated => Shown::Level(value.abs() > threshold),
-            Kind::Supply(rail, survey) => {
+            InputKind::Unrated => Observation::Level(value.abs() > threshold),
+            InputKind::Supply(rail, survey) => {
                 rail.sample(now, value, queue);
                 let value = value * rail.rating().sign;
                 let done = survey.take_if(|survey| value.is_finite() && survey.sample(now, value));
                 match done.and_then(|survey| survey.finish(now)) {
-                    Some(noise) => Shown::Noise(noise),
-                    None => Shown::Nothing,
+                    Some(noise) => Observation::Noise(noise),
+                    None => Observation::Nothing,
                 }
             }
         }
@@ -139,15 +141,15 @@ impl Input {
 
     pub fn tick(&mut self, now: i64, queue: &mut Queue) {
         match &mut self.kind {
-            Kind::Analogue(Some(pin)) => pin.tick(now, queue),
-            Kind::Supply(rail, _) => rail.tick(now, queue),
+            InputKind::Analogue(Some(pin)) => pin.tick(now, queue),
+            InputKind::Supply(rail, _) => rail.tick(now, queue),
             _ => {}
         }
     }
 
     /// The noise that the whole capture has shown, if it was not known before.
     pub fn late_noise(&mut self, end: i64) -> Option<Noise> {
-        if let Kind::Supply(_, survey) = &mut self.kind {
+        if let InputKind::Supply(_, survey) = &mut self.kind {
             survey.take()?.finish(end)
         } else {
             None
@@ -156,8 +158,8 @@ impl Input {
 
     pub fn finish(&mut self, end: i64, queue: &mut Queue) {
         match &mut self.kind {
-            Kind::Analogue(Some(pin)) => pin.finish(end, queue),
-            Kind::Supply(rail, _) => rail.finish(end, queue),
+            InputKind::Analogue(Some(pin)) => pin.finish(end, queue),
+            InputKind::Supply(rail, _) => rail.finish(end, queue),
             _ => {}
         }
     }

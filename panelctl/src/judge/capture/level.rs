@@ -8,14 +8,14 @@ use super::rating::Rating;
 const WINDOW: i64 = 20_000_000;
 
 /// The samples of one stretch of time.
-struct Stretch {
+struct LevelWindow {
     start: i64,
     count: u32,
     sum: f64,
     highest: f64,
 }
 
-impl Stretch {
+impl LevelWindow {
     fn add(stretch: &mut Option<Self>, start: i64, volts: f64) -> i64 {
         let stretch = stretch.get_or_insert(Self {
             start,
@@ -37,18 +37,18 @@ impl Stretch {
     }
 }
 
-pub struct Level {
+pub struct LevelMeter {
     rating: Rating,
     noise: Noise,
     /// The longest that a lone sample seems to last.
     lone: i64,
     over: Threshold,
-    settled: Option<Stretch>,
-    overshoot: Option<Stretch>,
+    settled: Option<LevelWindow>,
+    overshoot: Option<LevelWindow>,
     reported: bool,
 }
 
-impl Level {
+impl LevelMeter {
     pub fn new(rating: Rating, noise: Noise, lone: i64) -> Self {
         Self {
             rating,
@@ -70,7 +70,7 @@ impl Level {
     pub fn sample(&mut self, now: i64, volts: f64, settled: bool, step: f64, queue: &mut Queue) {
         self.over.feed(now, volts);
         if self.over.above {
-            Stretch::add(&mut self.overshoot, self.over.since, volts);
+            LevelWindow::add(&mut self.overshoot, self.over.since, volts);
             return;
         }
         if self.overshoot.is_some() {
@@ -78,7 +78,7 @@ impl Level {
         }
         if !settled {
             self.cut_short(now, step, queue);
-        } else if now - Stretch::add(&mut self.settled, now, volts) >= WINDOW {
+        } else if now - LevelWindow::add(&mut self.settled, now, volts) >= WINDOW {
             self.report(now, step, queue);
         }
     }

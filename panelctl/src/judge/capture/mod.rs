@@ -117,7 +117,7 @@ pub fn sample_rate(text: &str) -> Result<f64> {
     }
 }
 
-enum Format {
+enum FileFormat {
     Session,
     Vcd,
     Ftrace,
@@ -125,7 +125,7 @@ enum Format {
     Csv(String),
 }
 
-impl Format {
+impl FileFormat {
     /// By the contents, whatever the file is called.
     fn of(path: &Path) -> Result<Self> {
         let about = path
@@ -172,11 +172,11 @@ impl Format {
 /// Judges one file, or several CSV files that share a time base.
 pub fn judge(paths: &[PathBuf], options: &Options<'_>) -> Result<Judged> {
     if let [path] = paths {
-        let judged = match Format::of(path)? {
-            Format::Session => passes(options, &|start| session::read(path, options, start)),
-            Format::Vcd => passes(options, &|start| vcd::read(path, start)),
-            Format::Ftrace => passes(options, &|start| ftrace::read(path, options, start)),
-            Format::Csv(head) => {
+        let judged = match FileFormat::of(path)? {
+            FileFormat::Session => passes(options, &|start| session::read(path, options, start)),
+            FileFormat::Vcd => passes(options, &|start| vcd::read(path, start)),
+            FileFormat::Ftrace => passes(options, &|start| ftrace::read(path, options, start)),
+            FileFormat::Csv(head) => {
                 let files = [csv::File { path, head }];
                 passes(options, &|start| csv::read(&files, options, start))
             }
@@ -191,7 +191,7 @@ pub fn judge(paths: &[PathBuf], options: &Options<'_>) -> Result<Judged> {
     }
     let mut files = Vec::new();
     for path in paths {
-        let Format::Csv(head) = Format::of(path)? else {
+        let FileFormat::Csv(head) = FileFormat::of(path)? else {
             return Err(Error::invalid(format!(
                 "{} is no CSV, and only CSV files can be joined",
                 path.display()

@@ -56,7 +56,7 @@ impl Noise {
 }
 
 /// Gathers the samples that show a channel's noise.
-pub struct Survey {
+pub struct NoiseSurvey {
     typical: f64,
     period: f64,
     off: Vec<f64>,
@@ -66,7 +66,7 @@ pub struct Survey {
     off_since: Option<i64>,
 }
 
-impl Survey {
+impl NoiseSurvey {
     pub fn new(typical: f64, period: f64) -> Self {
         Self {
             typical,

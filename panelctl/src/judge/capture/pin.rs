@@ -15,15 +15,15 @@ const PROBE_VOLTS: f64 = 0.1;
 
 /// A voltage, and for how many nanoseconds it held.
 #[derive(Clone, Copy)]
-struct Held {
+struct HeldVoltage {
     volts: f64,
     length: f64,
 }
 
 #[derive(Default)]
-struct Stretch {
+struct PinSamples {
     start: i64,
-    held: Vec<Held>,
+    held: Vec<HeldVoltage>,
     /// Voltages that hold for less than this are averaged with the next.
     grain: f64,
     lowest: f64,
@@ -32,7 +32,7 @@ struct Stretch {
     travel: f64,
 }
 
-impl Stretch {
+impl PinSamples {
     fn restart(&mut self, now: i64, volts: f64) {
         self.held.clear();
         self.start = now;
@@ -43,7 +43,7 @@ impl Stretch {
     }
 
     #[inline]
-    fn hold(&mut self, next: Held) {
+    fn hold(&mut self, next: HeldVoltage) {
         match self.held.last_mut() {
             Some(last) if last.length < self.grain => {
                 last.length += next.length;
@@ -76,7 +76,7 @@ impl Stretch {
 
 /// Where an edge has got to.
 #[derive(Clone, Copy)]
-enum Edge {
+enum EdgeProgress {
     Unknown,
     /// Within a tenth of the swing from this level.
     At {
@@ -95,34 +95,34 @@ struct Sample {
     high: bool,
 }
 
-pub struct Pin {
+pub struct PinMeter {
     signal: Signal,
     /// The sample period, or 0 where the times are exact.
     period: f64,
     last: Option<Sample>,
     /// The time of the last sample that the capture itself gave.
     sampled: i64,
-    stretch: Stretch,
+    stretch: PinSamples,
     /// Whether the present level has been reported.
     reported: bool,
     clipped: bool,
     /// The last low and the last high level.
     levels: [Option<f64>; 2],
-    edge: Edge,
+    edge: EdgeProgress,
 }
 
-impl Pin {
+impl PinMeter {
     pub fn new(signal: Signal, period: f64) -> Self {
         Self {
             signal,
             period,
             last: None,
             sampled: 0,
-            stretch: Stretch::default(),
+            stretch: PinSamples::default(),
             reported: false,
             clipped: false,
             levels: [None; 2],
-            edge: Edge::Unknown,
+            edge: EdgeProgress::Unknown,
         }
     }
 
@@ -136,7 +136,7 @@ impl Pin {
                 self.finish(now, queue);
             }
             self.last = None;
-            self.edge = Edge::Unknown;
+            self.edge = EdgeProgress::Unknown;
             return;
         }
         self.follow(
@@ -180,7 +180,7 @@ impl Pin {
             return;
         };
         if now > last.at {
-            self.stretch.hold(Held {
+            self.stretch.hold(HeldVoltage {
                 volts: last.volts,
                 length: (now - last.at) as f64,
             });
@@ -235,7 +235,7 @@ impl Pin {
             }
         }
         let reach = (6.0 * sigma).max(PROBE_VOLTS);
-        let Stretch {
+        let PinSamples {
             lowest, highest, ..
         } = self.stretch;
         if high {
@@ -257,21 +257,21 @@ impl Pin {
         };
         let share = (volts - low) / (high - low);
         if (0.1..=0.9).contains(&share) {
-            if let Edge::At { high } = self.edge {
-                self.edge = Edge::Left { high, at: now };
+            if let EdgeProgress::At { high } = self.edge {
+                self.edge = EdgeProgress::Left { high, at: now };
             }
             return;
         }
         let reached = share > 0.5;
         let before = self.edge;
-        self.edge = Edge::At { high: reached };
+        self.edge = EdgeProgress::At { high: reached };
         // When the edge began, and how much of it may lie between samples.
         let (began, unseen) = match before {
-            Edge::Left { high, at } if high != reached => (at, self.period),
-            Edge::At { high } if high != reached && self.period == 0.0 => {
+            EdgeProgress::Left { high, at } if high != reached => (at, self.period),
+            EdgeProgress::At { high } if high != reached && self.period == 0.0 => {
                 (now, (now - self.sampled) as f64)
             }
-            Edge::At { high } if high != reached => (now, self.period),
+            EdgeProgress::At { high } if high != reached => (now, self.period),
             _ => return,
         };
         let us = (now - began) as f64 / 1e3;

@@ -21,7 +21,7 @@ struct Period {
 }
 
 #[derive(Clone, Copy)]
-struct Level {
+struct PwmLevel {
     high: bool,
     since: i64,
 }
@@ -29,35 +29,35 @@ struct Level {
 /// The level at which the capture began.
 #[derive(Clone, Copy)]
 struct Opening {
-    level: Level,
+    level: PwmLevel,
     until: i64,
 }
 
 /// What the checker is told. A steady level has no frequency.
 #[derive(Clone, Copy, PartialEq)]
-struct Duty {
+struct ReportedDuty {
     hz: Option<f64>,
     percent: f64,
 }
 
-impl Duty {
+impl ReportedDuty {
     const FULL: Self = Self {
         hz: None,
         percent: 100.0,
     };
 
-    fn steady(level: Level) -> Self {
+    fn steady(level: PwmLevel) -> Self {
         let percent = if level.high { 100.0 } else { 0.0 };
         Self { hz: None, percent }
     }
 }
 
-pub struct Pwm {
+pub struct PwmDecoder {
     tick: f64,
     /// Whether 0 % counts from the first missing rise, and not from the last fall. The stop lies between the two, and
     /// to lamps, for which 0 % is deep dimming, the earlier would make a breach of a stop in the dark.
     stops_late: bool,
-    level: Option<Level>,
+    level: Option<PwmLevel>,
     /// Kept until it is known whether that was steady.
     opening: Option<Opening>,
     rise: Option<i64>,
@@ -65,10 +65,10 @@ pub struct Pwm {
     uneven: u32,
     /// The edge that ended a steady level, until it is known what followed.
     left_steady: Option<i64>,
-    said: Option<Duty>,
+    said: Option<ReportedDuty>,
 }
 
-impl Pwm {
+impl PwmDecoder {
     pub fn new(tick: f64, stops_late: bool) -> Self {
         Self {
             tick,
@@ -83,16 +83,20 @@ impl Pwm {
         }
     }
 
-    fn say(&mut self, time: i64, duty: Duty, queue: &mut Queue) {
+    fn say(&mut self, time: i64, duty: ReportedDuty, queue: &mut Queue) {
         if self.said != Some(duty) {
             self.said = Some(duty);
-            let Duty { hz, percent } = duty;
+            let ReportedDuty { hz, percent } = duty;
             queue.push(time, Change::Pwm { hz, percent });
         }
     }
 
     fn opened_steady(&mut self, opening: Opening, queue: &mut Queue) {
-        self.say(opening.level.since, Duty::steady(opening.level), queue);
+        self.say(
+            opening.level.since,
+            ReportedDuty::steady(opening.level),
+            queue,
+        );
         self.left_steady = Some(opening.until);
     }
 
@@ -104,7 +108,7 @@ impl Pwm {
             self.opened_steady(opening, queue);
         }
         let from = self.left_steady.take().unwrap_or(period.rise);
-        let duty = Duty {
+        let duty = ReportedDuty {
             hz: Some(1e9 / period.length as f64),
             percent: period.high_time as f64 * 100.0 / period.length as f64,
         };
@@ -112,7 +116,7 @@ impl Pwm {
     }
 
     pub fn level(&mut self, now: i64, high: bool, queue: &mut Queue) {
-        let Some(ended) = self.level.replace(Level { high, since: now }) else {
+        let Some(ended) = self.level.replace(PwmLevel { high, since: now }) else {
             return;
         };
         if self.said.is_none() && self.opening.is_none() {
@@ -169,7 +173,7 @@ impl Pwm {
     pub fn tick(&mut self, now: i64, queue: &mut Queue) {
         // Pulses too few or too uneven to measure still show that the input is not at rest.
         if let Some(time) = self.left_steady.take_if(|time| now - *time >= 3 * STEADY) {
-            self.say(time, Duty::FULL, queue);
+            self.say(time, ReportedDuty::FULL, queue);
         }
         if let Some(level) = self.level
             && now - level.since >= STEADY
@@ -178,14 +182,14 @@ impl Pwm {
         }
     }
 
-    fn settle(&mut self, level: Level, queue: &mut Queue) {
+    fn settle(&mut self, level: PwmLevel, queue: &mut Queue) {
         if let Some(opening) = self.opening.take() {
             self.opened_steady(opening, queue);
         }
         if let Some(time) = self.left_steady.take()
             && time < level.since
         {
-            self.say(time, Duty::FULL, queue);
+            self.say(time, ReportedDuty::FULL, queue);
         }
         let from = match (self.rise, self.last) {
             (Some(rise), Some(last)) if self.stops_late && !level.high => {
@@ -193,7 +197,7 @@ impl Pwm {
             }
             _ => level.since,
         };
-        self.say(from, Duty::steady(level), queue);
+        self.say(from, ReportedDuty::steady(level), queue);
         self.rise = None;
         self.last = None;
     }

@@ -4,11 +4,11 @@
 //! range. Its rise is timed from 10 to 90 %, and it is discharged under 10 %. The drawings that would say so are
 //! lost, so all of this is a reading.
 
-use super::level::Level;
+use super::level::LevelMeter;
 use super::noise::{Noise, Steps, Threshold};
 use super::queue::Queue;
 use super::rating::Rating;
-use super::ripple::Ripple;
+use super::ripple::RippleMeter;
 use panel_drv::Rail as Name;
 use panel_drv::trace::{Change, Quantity};
 
@@ -21,7 +21,7 @@ const LOGIC_VOLTS: std::ops::Range<f64> = 1.6..5.5;
 const COLLAPSED: f64 = 0.8;
 
 #[derive(Clone, Copy)]
-enum State {
+enum SupplyPhase {
     Unknown,
     /// `rested` is when it was discharged, if that was seen.
     Off {
@@ -47,7 +47,7 @@ enum State {
     },
 }
 
-pub struct Rail {
+pub struct SupplyMeter {
     rating: Rating,
     typical: f64,
     /// The longest dip that is allowed.
@@ -55,15 +55,15 @@ pub struct Rail {
     /// The sample period, or 0 where the times are exact.
     period: f64,
     noise: Noise,
-    state: State,
+    state: SupplyPhase,
     /// Over 10 %, over 90 %, and over the bottom of its range.
     live: Threshold,
     up: Threshold,
     in_range: Threshold,
     steps: Steps,
-    level: Level,
+    level: LevelMeter,
     /// Only VLCD and VBL can have a limit on it.
-    ripple: Option<Ripple>,
+    ripple: Option<RippleMeter>,
     /// The last sample, and the times of the last two.
     volts: f64,
     sampled: [i64; 2],
@@ -80,7 +80,7 @@ fn lone(period: f64) -> i64 {
     (1.5 * period) as i64
 }
 
-impl Rail {
+impl SupplyMeter {
     pub fn new(rating: Rating, period: f64, noise: Noise) -> Self {
         let (typical, least) = (rating.volts.typ, rating.volts.min);
         Self {
@@ -91,13 +91,13 @@ impl Rail {
                 .map_or(RECOVERED, |ms| (ms * 1e6) as i64),
             period,
             noise,
-            state: State::Unknown,
+            state: SupplyPhase::Unknown,
             live: Threshold::new(0.1 * typical, noise),
             up: Threshold::new(least.min(0.9 * typical), noise),
             in_range: Threshold::new(least, noise),
             steps: Steps::new(typical),
-            level: Level::new(rating, noise, lone(period)),
-            ripple: rating.rail.map(|rail| Ripple::new(rail, noise)),
+            level: LevelMeter::new(rating, noise, lone(period)),
+            ripple: rating.rail.map(|rail| RippleMeter::new(rail, noise)),
             volts: 0.0,
             sampled: [0; 2],
             clipped: false,
@@ -133,7 +133,8 @@ impl Rail {
 
     /// A capture may give a voltage only when it changes, so the last one still holds.
     pub fn tick(&mut self, now: i64, queue: &mut Queue) {
-        if !matches!(self.state, State::Unknown) && now - self.sampled[1] > lone(self.period) {
+        if !matches!(self.state, SupplyPhase::Unknown) && now - self.sampled[1] > lone(self.period)
+        {
             self.follow(now, queue);
         }
     }
@@ -155,7 +156,7 @@ impl Rail {
             self.steps.sample(volts);
         }
         self.sampled = [self.sampled[1], now];
-        if matches!(self.state, State::Unknown) {
+        if matches!(self.state, SupplyPhase::Unknown) {
             self.start(now, queue);
         }
         self.follow(now, queue);
@@ -168,14 +169,14 @@ impl Rail {
         self.smooth = self.volts;
         queue.level(now, self.rating.signal, self.up.above);
         self.state = if self.up.above {
-            State::Up {
+            SupplyPhase::Up {
                 settled: now,
                 was_in_range: self.in_range.above,
             }
         } else if self.live.above {
-            State::Draining { was_up: false }
+            SupplyPhase::Draining { was_up: false }
         } else {
-            State::Off { rested: None }
+            SupplyPhase::Off { rested: None }
         };
     }
 
@@ -195,14 +196,15 @@ impl Rail {
         if self.clipped {
             return;
         }
-        let settled = matches!(self.state, State::Up { settled, .. } if now >= settled);
+        let settled = matches!(self.state, SupplyPhase::Up { settled, .. } if now >= settled);
         let step = self.steps.volts();
         self.level.sample(now, volts, settled, step, queue);
         let Some(ripple) = &mut self.ripple else {
             return;
         };
         if settled
-            || (matches!(self.state, State::Sagging { .. }) && volts > COLLAPSED * self.typical)
+            || (matches!(self.state, SupplyPhase::Sagging { .. })
+                && volts > COLLAPSED * self.typical)
         {
             ripple.sample(now, volts, settled && !self.level.is_over(), step, queue);
         } else {
@@ -211,82 +213,86 @@ impl Rail {
     }
 
     #[inline]
-    fn next_state(&self, now: i64, queue: &mut Queue) -> State {
+    fn next_state(&self, now: i64, queue: &mut Queue) -> SupplyPhase {
         let (live, in_range) = (&self.live, &self.in_range);
         let share = self.volts / self.typical;
         match self.state {
-            State::Off { rested } if live.above => State::Rising {
+            SupplyPhase::Off { rested } if live.above => SupplyPhase::Rising {
                 began: live.since,
                 half: None,
                 rested,
             },
-            State::Rising { rested, .. } if !live.above => State::Off { rested },
-            State::Rising { began, rested, .. } if self.up.above => {
+            SupplyPhase::Rising { rested, .. } if !live.above => SupplyPhase::Off { rested },
+            SupplyPhase::Rising { began, rested, .. } if self.up.above => {
                 let at = self.up.since.max(began);
                 if let Some(rail) = self.rating.rail.filter(|_| !self.clipped) {
                     queue.push(at, self.rise(rail, began, at));
                 }
                 self.come_up([began, at], rested.map(|rested| began - rested), queue);
-                State::Up {
+                SupplyPhase::Up {
                     settled: now + (at - began) / 4 + RECOVERED,
                     was_in_range: false,
                 }
             }
-            State::Rising {
+            SupplyPhase::Rising {
                 began,
                 half: Some(half),
                 rested,
             } if now - half >= GIVE_UP => {
                 self.come_up([began, half], rested.map(|rested| began - rested), queue);
-                State::Up {
+                SupplyPhase::Up {
                     settled: now + (now - began) / 4 + RECOVERED,
                     was_in_range: false,
                 }
             }
-            State::Rising {
+            SupplyPhase::Rising {
                 began,
                 half: None,
                 rested,
-            } if share >= 0.5 => State::Rising {
+            } if share >= 0.5 => SupplyPhase::Rising {
                 began,
                 half: Some(now),
                 rested,
             },
-            State::Up { was_in_range, .. } if !in_range.above && (was_in_range || share < 0.45) => {
-                State::Sagging {
+            SupplyPhase::Up { was_in_range, .. }
+                if !in_range.above && (was_in_range || share < 0.45) =>
+            {
+                SupplyPhase::Sagging {
                     began: if was_in_range { in_range.since } else { now },
                     lowest: self.typical,
                 }
             }
-            State::Up { settled, .. } if now >= settled && in_range.above => State::Up {
-                settled,
-                was_in_range: true,
-            },
-            State::Sagging { began, lowest }
+            SupplyPhase::Up { settled, .. } if now >= settled && in_range.above => {
+                SupplyPhase::Up {
+                    settled,
+                    was_in_range: true,
+                }
+            }
+            SupplyPhase::Sagging { began, lowest }
                 if in_range.above && now - in_range.since >= RECOVERED =>
             {
                 queue.push(began, self.dip(began, lowest));
-                State::Up {
+                SupplyPhase::Up {
                     settled: now,
                     was_in_range: true,
                 }
             }
-            State::Sagging { began, .. } if !live.above || now - began >= GIVE_UP => {
+            SupplyPhase::Sagging { began, .. } if !live.above || now - began >= GIVE_UP => {
                 self.go_down(began, queue);
                 if live.above {
-                    State::Draining { was_up: true }
+                    SupplyPhase::Draining { was_up: true }
                 } else {
                     self.discharged(live.since.max(began), queue)
                 }
             }
-            State::Sagging { began, lowest } => State::Sagging {
+            SupplyPhase::Sagging { began, lowest } => SupplyPhase::Sagging {
                 began,
                 lowest: lowest.min(self.smooth).min(self.volts + self.noise.reach),
             },
-            State::Draining { .. } if !live.above => self.discharged(live.since, queue),
-            State::Draining { was_up } if in_range.above => {
+            SupplyPhase::Draining { .. } if !live.above => self.discharged(live.since, queue),
+            SupplyPhase::Draining { was_up } if in_range.above => {
                 self.come_up([now; 2], was_up.then_some(0), queue);
-                State::Up {
+                SupplyPhase::Up {
                     settled: now + RECOVERED,
                     was_in_range: false,
                 }
@@ -311,9 +317,9 @@ impl Rail {
         queue.level(began, self.rating.signal, false);
     }
 
-    fn discharged(&self, at: i64, queue: &mut Queue) -> State {
+    fn discharged(&self, at: i64, queue: &mut Queue) -> SupplyPhase {
         queue.push(at, Change::Discharged(self.rating.signal));
-        State::Off { rested: Some(at) }
+        SupplyPhase::Off { rested: Some(at) }
     }
 
     fn rise(&self, rail: Name, began: i64, end: i64) -> Change {
@@ -350,7 +356,7 @@ impl Rail {
         if let Some(ripple) = &mut self.ripple {
             ripple.finish(end, self.steps.volts(), queue);
         }
-        let State::Sagging { began, lowest } = self.state else {
+        let SupplyPhase::Sagging { began, lowest } = self.state else {
             return;
         };
         if self.in_range.above {

@@ -12,7 +12,7 @@ const SHORTEST: i64 = 1_000;
 const FEWEST_SAMPLES: f64 = 16.0;
 
 #[derive(Default)]
-struct Window {
+struct RippleWindow {
     start: i64,
     first: f64,
     /// These four are measured from `first`.
@@ -29,7 +29,7 @@ struct Window {
     disturbed: bool,
 }
 
-impl Window {
+impl RippleWindow {
     #[inline]
     fn add(&mut self, volts: f64) {
         let volts = volts - self.first;
@@ -69,16 +69,16 @@ impl Window {
     }
 }
 
-pub struct Ripple {
+pub struct RippleMeter {
     rail: Rail,
     noise: Noise,
     length: i64,
-    window: Option<Window>,
+    window: Option<RippleWindow>,
     /// The least ripple in the two windows before.
     before: [f64; 2],
 }
 
-impl Ripple {
+impl RippleMeter {
     pub fn new(rail: Rail, noise: Noise) -> Self {
         Self {
             rail,
@@ -99,10 +99,10 @@ impl Ripple {
     /// `step` is that of the instrument's converter.
     #[inline]
     pub fn sample(&mut self, now: i64, volts: f64, in_range: bool, step: f64, queue: &mut Queue) {
-        let window = self.window.get_or_insert_with(|| Window {
+        let window = self.window.get_or_insert_with(|| RippleWindow {
             start: now,
             first: volts,
-            ..Window::default()
+            ..RippleWindow::default()
         });
         window.add(volts);
         window.disturbed |= !in_range;

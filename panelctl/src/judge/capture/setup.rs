@@ -2,7 +2,7 @@
 
 use super::Layout;
 use super::channels::Role;
-use super::input::{Input, Kind};
+use super::input::{InputKind, UsedChannel};
 use super::lessons::Lessons;
 use panel_drv::check::Setup;
 use panel_drv::{Plan, Rail, Signal};
@@ -11,7 +11,7 @@ use panel_drv::{Plan, Rail, Signal};
 pub fn of(
     plan: &Plan,
     layout: &Layout,
-    inputs: &[Option<Input>],
+    inputs: &[Option<UsedChannel>],
     lessons: &Lessons,
     period: f64,
 ) -> (Setup, Vec<String>) {
@@ -28,9 +28,9 @@ pub fn of(
         };
         setup.signals.insert(signal);
         match input.kind {
-            Kind::Supply(..) if signal.is_extra() => setup.analogue_pins.extend([signal]),
-            Kind::Supply(..) => setup.analogue.extend(input.role.supply()),
-            Kind::Analogue(Some(_)) => setup.analogue_pins.extend([signal]),
+            InputKind::Supply(..) if signal.is_extra() => setup.analogue_pins.extend([signal]),
+            InputKind::Supply(..) => setup.analogue.extend(input.role.supply()),
+            InputKind::Analogue(Some(_)) => setup.analogue_pins.extend([signal]),
             _ => {}
         }
         let shows_frames = input.role == Role::Vsync

@@ -14,7 +14,7 @@ const PULSES: u32 = 4;
 /// The least span over which the frame rate is measured.
 const WINDOW: i64 = 200_000_000;
 
-pub struct Video {
+pub struct VideoDecoder {
     toggling: bool,
     /// Whether its rises may be frames.
     frames: bool,
@@ -30,13 +30,13 @@ pub struct Video {
     began: i64,
     /// Whether edges were passed over as too few.
     strays: bool,
-    window: Option<Window>,
+    window: Option<RateWindow>,
     /// The time between its rises, once they have shown themselves to be frames.
     pub frame: Option<f64>,
 }
 
 /// The rises from which one frame rate is measured.
-struct Window {
+struct RateWindow {
     first: i64,
     last: i64,
     steps: u32,
@@ -46,8 +46,8 @@ struct Window {
 /// The channel was taken for a level, and toggles.
 pub struct Toggles;
 
-/// What the channel of video carries, and what is wanted of it. Each is as the field of [`Video`].
-pub struct Channel {
+/// What the channel of video carries, and what is wanted of it. Each is as the field of [`VideoDecoder`].
+pub struct VideoChannel {
     pub toggling: bool,
     pub frames: bool,
     pub reports_pulses: bool,
@@ -60,13 +60,13 @@ pub enum Arrival {
     ByEdge,
 }
 
-impl Video {
+impl VideoDecoder {
     pub fn new(
-        Channel {
+        VideoChannel {
             toggling,
             frames,
             reports_pulses,
-        }: Channel,
+        }: VideoChannel,
     ) -> Self {
         Self {
             toggling,
@@ -153,7 +153,7 @@ impl Video {
     /// Even rises at 20 to 500 Hz are frames; anything else is a DE, or one that was sampled too slowly.
     fn measure(&mut self, now: i64, queue: &mut Queue) {
         let Some(window) = &mut self.window else {
-            self.window = Some(Window {
+            self.window = Some(RateWindow {
                 first: now,
                 last: now,
                 steps: 0,

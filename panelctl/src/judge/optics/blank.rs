@@ -1,6 +1,6 @@
 //! The blank sheet: a row for each measurement that the panel's optical table needs.
 
-use super::shown::{CENTRE, Eye, Lit, Shown, contrast_points};
+use super::shown::{CENTRE, Eye, Lit, Stimulus, contrast_points};
 use crate::judge::sheet;
 use panel_drv::Profile;
 
@@ -17,20 +17,20 @@ pub fn blank_sheet(profile: &Profile) -> String {
         "measure",
     ];
     let mut rows = vec![headings.map(String::from).to_vec()];
-    let mut add = |shown: Shown, point: u8, eye: Option<Eye>, what: &str| {
+    let mut add = |shown: Stimulus, point: u8, eye: Option<Eye>, what: &str| {
         let pattern = shown.pattern(full).to_string();
         let eye = eye.map(|eye| eye.to_string()).unwrap_or_default();
         let cells = [&pattern, &point.to_string(), &eye, "", "", "", what];
         rows.push(cells.map(String::from).to_vec());
     };
     let points = optics.uniformity.points;
-    add(Shown::Grey(full), CENTRE, None, "luminance x y");
+    add(Stimulus::Grey(full), CENTRE, None, "luminance x y");
     for point in 2..=points {
         let what = format!("luminance at P{point} of pattern points{points}");
-        add(Shown::Grey(full), point, None, &what);
+        add(Stimulus::Grey(full), point, None, &what);
     }
     for point in contrast_points(profile) {
-        add(Shown::Grey(0), point, None, "luminance");
+        add(Stimulus::Grey(0), point, None, "luminance");
     }
     // The datasheet's grey scale may be of another depth than the panel's usual one.
     let top = optics.grey_scale.last().map_or(1, |last| u32::from(last.0));
@@ -38,10 +38,10 @@ pub fn blank_sheet(profile: &Profile) -> String {
         let level = u32::from(*level);
         if (1..top).contains(&level) {
             let scaled = (level * u32::from(full) + top / 2) / top;
-            add(Shown::Grey(scaled as u16), CENTRE, None, "luminance");
+            add(Stimulus::Grey(scaled as u16), CENTRE, None, "luminance");
         }
     }
-    for colour in [Shown::Red, Shown::Green, Shown::Blue] {
+    for colour in [Stimulus::Red, Stimulus::Green, Stimulus::Blue] {
         add(colour, CENTRE, None, "x y");
     }
     if optics.luminance_3d.is_some() {
@@ -53,7 +53,7 @@ pub fn blank_sheet(profile: &Profile) -> String {
                 Lit::Neither,
             ] {
                 let what = "luminance through that glass";
-                add(Shown::Lines(lit), CENTRE, Some(eye), what);
+                add(Stimulus::Lines(lit), CENTRE, Some(eye), what);
             }
         }
     }

@@ -1,7 +1,7 @@
 //! The datasheets' optical figures, worked out from measurements.
 
 use super::measurements::Measurements;
-use super::shown::{CENTRE, Eye, Lit, Shown, contrast_points};
+use super::shown::{CENTRE, Eye, Lit, Stimulus, contrast_points};
 use panel_drv::Profile;
 use panel_drv::profile::UniformityFormula;
 
@@ -17,8 +17,8 @@ pub fn contrast(profile: &Profile, measurements: &Measurements) -> Worked {
     let full = profile.link.depths[0].full();
     let mut best = 0.0_f64;
     for point in contrast_points(profile) {
-        let white = measurements.luminance(Shown::Grey(full), point, None)?;
-        let black = measurements.luminance(Shown::Grey(0), point, None)?;
+        let white = measurements.luminance(Stimulus::Grey(full), point, None)?;
+        let black = measurements.luminance(Stimulus::Grey(0), point, None)?;
         if black <= 0.0 {
             return Err("a black above 0; use a finer range of the meter".into());
         }
@@ -33,7 +33,7 @@ pub fn uniformity(profile: &Profile, measurements: &Measurements) -> Worked {
     let mut darkest = f64::MAX;
     let mut brightest = 0.0_f64;
     for point in 1..=uniformity.points {
-        let white = measurements.luminance(Shown::Grey(full), point, None)?;
+        let white = measurements.luminance(Stimulus::Grey(full), point, None)?;
         darkest = darkest.min(white);
         brightest = brightest.max(white);
     }
@@ -48,7 +48,7 @@ pub fn uniformity(profile: &Profile, measurements: &Measurements) -> Worked {
 /// One line through the points can hide greys that are dead or far too bright. If there are any, the result is the
 /// gamma that the worst of them has by itself.
 pub fn gamma(profile: &Profile, measurements: &Measurements) -> Worked {
-    let grey = |level| measurements.luminance(Shown::Grey(level), CENTRE, None);
+    let grey = |level| measurements.luminance(Stimulus::Grey(level), CENTRE, None);
     let (black, full) = (grey(0)?, profile.link.depths[0].full());
     // Each grey's level as a share of the scale, which ends just above white, and its light above black.
     let of_level = |level| {
@@ -84,7 +84,7 @@ pub fn gamma(profile: &Profile, measurements: &Measurements) -> Worked {
 }
 
 pub fn white_3d(measurements: &Measurements) -> Worked {
-    let white = |eye| measurements.luminance(Shown::Lines(Lit::Both), CENTRE, Some(eye));
+    let white = |eye| measurements.luminance(Stimulus::Lines(Lit::Both), CENTRE, Some(eye));
     Ok((white(Eye::Left)? + white(Eye::Right)?) / 2.0)
 }
 
@@ -94,7 +94,7 @@ pub fn crosstalk_3d(measurements: &Measurements) -> Worked {
 
 /// What an eye sees of the other's white, as a percentage of its own.
 fn leak(measurements: &Measurements, eye: Eye) -> Worked {
-    let seen = |lit| measurements.luminance(Shown::Lines(lit), CENTRE, Some(eye));
+    let seen = |lit| measurements.luminance(Stimulus::Lines(lit), CENTRE, Some(eye));
     let black = seen(Lit::Neither)?;
     let own = seen(Lit::Only(eye))? - black;
     if own <= 0.0 {

@@ -1,7 +1,7 @@
 //! The sheet of measurements: a row for each pattern and point.
 
 use super::columns::{Column, Columns};
-use super::shown::{CENTRE, Eye, Shown};
+use super::shown::{CENTRE, Eye, Stimulus};
 use crate::judge::sheet::{self, DELIMITERS, Figures, plain};
 use panel_drv::{Error, Profile, Result};
 use std::collections::BTreeMap;
@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 /// What was shown, where it was measured, and through which glass.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct Subject {
-    shown: Shown,
+    shown: Stimulus,
     point: u8,
     eye: Option<Eye>,
 }
@@ -77,7 +77,7 @@ impl Measurements {
             return Ok(());
         }
         let pattern = columns.cell(row, Column::Pattern);
-        let Some(shown) = Shown::of(pattern.parse()?, self.full) else {
+        let Some(shown) = Stimulus::of(pattern.parse()?, self.full) else {
             return Err(Error::invalid(format!(
                 "the optical table has no use for `{pattern}`"
             )));
@@ -95,7 +95,7 @@ impl Measurements {
         }
     }
 
-    pub fn luminance(&self, shown: Shown, point: u8, eye: Option<Eye>) -> Result<f64, String> {
+    pub fn luminance(&self, shown: Stimulus, point: u8, eye: Option<Eye>) -> Result<f64, String> {
         let measurement = self.values.get(&Subject { shown, point, eye });
         if let Some(luminance) = measurement.and_then(|it| it.luminance) {
             return Ok(luminance);
@@ -108,7 +108,7 @@ impl Measurements {
     }
 
     /// x for 0, and y for 1.
-    pub fn coordinate(&self, shown: Shown, index: usize) -> Result<f64, String> {
+    pub fn coordinate(&self, shown: Stimulus, index: usize) -> Result<f64, String> {
         let subject = Subject {
             shown,
             point: CENTRE,
@@ -175,11 +175,11 @@ fn point(cell: &str, profile: &Profile) -> Result<u8> {
     point.ok_or_else(|| Error::invalid(format!("the points are 1 to {points}, not `{cell}`")))
 }
 
-fn eye(cell: &str, shown: Shown) -> Result<Option<Eye>> {
+fn eye(cell: &str, shown: Stimulus) -> Result<Option<Eye>> {
     match (plain(cell).as_str(), shown) {
-        ("left" | "l" | "le", Shown::Lines(_)) => Ok(Some(Eye::Left)),
-        ("right" | "r" | "re", Shown::Lines(_)) => Ok(Some(Eye::Right)),
-        (_, Shown::Lines(_)) => Err(Error::invalid("a 3D pattern needs its eye: left or right")),
+        ("left" | "l" | "le", Stimulus::Lines(_)) => Ok(Some(Eye::Left)),
+        ("right" | "r" | "re", Stimulus::Lines(_)) => Ok(Some(Eye::Right)),
+        (_, Stimulus::Lines(_)) => Err(Error::invalid("a 3D pattern needs its eye: left or right")),
         ("", _) => Ok(None),
         _ => Err(Error::invalid(format!(
             "the eye is `{cell}`, but only the 3D patterns are read through a glass"

@@ -13,7 +13,7 @@ use formulas::Worked;
 use panel_drv::check::{Row, Tally, Verdict};
 use panel_drv::profile::{Limits, UniformityFormula};
 use panel_drv::{Profile, Time};
-use shown::{CENTRE, Shown};
+use shown::{CENTRE, Stimulus};
 
 /// The datasheets say "approximately", and give no figure.
 const GAMMA_TOLERANCE: f64 = 0.2;
@@ -67,7 +67,7 @@ fn of_greys(profile: &Profile, measurements: &Measurements) -> Vec<Row> {
     vec![
         row(
             white,
-            measurements.luminance(Shown::Grey(full), CENTRE, None),
+            measurements.luminance(Stimulus::Grey(full), CENTRE, None),
         ),
         row(contrast, formulas::contrast(profile, measurements)),
         row(
@@ -102,10 +102,10 @@ fn of_colours(profile: &Profile, measurements: &Measurements) -> Vec<Row> {
     let optics = &profile.optics;
     let full = profile.link.depths[0].full();
     let colours = [
-        ("red", 'R', Shown::Red, optics.red),
-        ("green", 'G', Shown::Green, optics.green),
-        ("blue", 'B', Shown::Blue, optics.blue),
-        ("white", 'W', Shown::Grey(full), optics.white),
+        ("red", 'R', Stimulus::Red, optics.red),
+        ("green", 'G', Stimulus::Green, optics.green),
+        ("blue", 'B', Stimulus::Blue, optics.blue),
+        ("white", 'W', Stimulus::Grey(full), optics.white),
     ];
     let mut rows = Vec::new();
     for (name, letter, shown, typical) in colours {

@@ -18,7 +18,7 @@ pub fn contrast_points(profile: &Profile) -> RangeInclusive<u8> {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Shown {
+pub enum Stimulus {
     /// On the scale of the panel's usual depth, black and white included.
     Grey(u16),
     Red,
@@ -56,7 +56,7 @@ impl fmt::Display for Eye {
     }
 }
 
-impl Shown {
+impl Stimulus {
     pub fn pattern(self, full: u16) -> Pattern {
         match self {
             Self::Grey(level) if level == 0 || level == full => Pattern::Solid([level > 0; 3]),
@@ -72,15 +72,15 @@ impl Shown {
     }
 
     pub fn of(pattern: Pattern, full: u16) -> Option<Self> {
-        const PLAIN: [Shown; 8] = [
-            Shown::Grey(0),
-            Shown::Red,
-            Shown::Green,
-            Shown::Blue,
-            Shown::Lines(Lit::Both),
-            Shown::Lines(Lit::Only(Eye::Left)),
-            Shown::Lines(Lit::Only(Eye::Right)),
-            Shown::Lines(Lit::Neither),
+        const PLAIN: [Stimulus; 8] = [
+            Stimulus::Grey(0),
+            Stimulus::Red,
+            Stimulus::Green,
+            Stimulus::Blue,
+            Stimulus::Lines(Lit::Both),
+            Stimulus::Lines(Lit::Only(Eye::Left)),
+            Stimulus::Lines(Lit::Only(Eye::Right)),
+            Stimulus::Lines(Lit::Neither),
         ];
         match pattern {
             Pattern::Solid([true, true, true]) | Pattern::Points5 | Pattern::Points9 => {

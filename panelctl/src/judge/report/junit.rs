@@ -1,6 +1,6 @@
 //! The report as JUnit XML: one test case for each rule.
 
-use super::{Outcome, Report, escape};
+use super::{Report, RunVerdict, escape};
 use crate::output::figure;
 use panel_drv::check::{Row, Verdict};
 
@@ -9,7 +9,7 @@ pub fn render(report: &Report) -> String {
     let mut cases: Vec<String> = report.rules.iter().map(|row| case(report, row)).collect();
     let problem = match &report.error {
         Some(error) => Some(error.to_string()),
-        None if report.verdict == Outcome::NotChecked => Some("no rule could be checked".into()),
+        None if report.verdict == RunVerdict::NotChecked => Some("no rule could be checked".into()),
         None => None,
     };
     if let Some(problem) = &problem {

@@ -27,7 +27,7 @@ const VERSION: u32 = 1;
 
 /// A time beside the least that the datasheet allows.
 #[derive(Serialize)]
-pub struct Figure {
+pub struct SpeedFigure {
     pub id: &'static str,
     pub label: &'static str,
     pub ms: f64,
@@ -38,7 +38,7 @@ pub struct Figure {
 /// The verdict on a whole run.
 #[derive(Clone, Copy, Default, PartialEq, Serialize)]
 #[serde(into = "&str")]
-enum Outcome {
+enum RunVerdict {
     Pass,
     Fail,
     Error,
@@ -46,13 +46,13 @@ enum Outcome {
     NotChecked,
 }
 
-impl From<Outcome> for &str {
-    fn from(outcome: Outcome) -> Self {
+impl From<RunVerdict> for &str {
+    fn from(outcome: RunVerdict) -> Self {
         match outcome {
-            Outcome::Pass => "pass",
-            Outcome::Fail => "fail",
-            Outcome::Error => "error",
-            Outcome::NotChecked => "not-checked",
+            RunVerdict::Pass => "pass",
+            RunVerdict::Fail => "fail",
+            RunVerdict::Error => "error",
+            RunVerdict::NotChecked => "not-checked",
         }
     }
 }
@@ -65,7 +65,7 @@ pub struct Report {
     /// What was judged.
     pub source: String,
     lot: Option<lot::Lot>,
-    verdict: Outcome,
+    verdict: RunVerdict,
     /// What kept the run from finishing.
     pub error: Option<Error>,
     /// Whether a rule that was waived or not checked counts against the verdict.
@@ -83,7 +83,7 @@ pub struct Report {
     #[serde(skip)]
     has_no_datasheet: bool,
     rules: Vec<Row>,
-    pub figures: Vec<Figure>,
+    pub figures: Vec<SpeedFigure>,
     pub notes: Vec<String>,
     #[serde(skip)]
     timeline: Option<Timeline>,
@@ -110,20 +110,20 @@ impl Report {
         self.rules = rules;
         self.timeline = timeline;
         self.verdict = if self.failed > 0 {
-            Outcome::Fail
+            RunVerdict::Fail
         } else if self.error.is_some() {
-            Outcome::Error
+            RunVerdict::Error
         } else if self.passed + self.waived == 0 {
-            Outcome::NotChecked
+            RunVerdict::NotChecked
         } else if self.strict_failures() > 0 {
-            Outcome::Fail
+            RunVerdict::Fail
         } else {
-            Outcome::Pass
+            RunVerdict::Pass
         };
     }
 
     fn passes_with_waivers(&self) -> bool {
-        self.verdict == Outcome::Pass && !self.waivers.is_empty()
+        self.verdict == RunVerdict::Pass && !self.waivers.is_empty()
     }
 
     fn strict_failures(&self) -> usize {

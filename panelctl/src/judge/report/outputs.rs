@@ -1,7 +1,7 @@
 //! The flags that ask for a report's forms, and the writing of them.
 
 use super::text::Selection;
-use super::{Outcome, Report, html, junit, lot, text};
+use super::{Report, RunVerdict, html, junit, lot, text};
 use crate::inputs::refuse_input;
 use crate::output;
 use panel_drv::{Error, Profile, Result};
@@ -167,14 +167,14 @@ impl Outputs {
         output::either(json, report, || text::render(report, folder, rows))?;
         let code = match &report.error {
             Some(error) => output::failure(error, false),
-            None if report.verdict == Outcome::NotChecked => {
+            None if report.verdict == RunVerdict::NotChecked => {
                 let message = "no rule could be checked; the report says what each one needs";
                 output::failure(&Error::invalid(message), false)
             }
             None => ExitCode::SUCCESS,
         };
         Ok(match report.verdict {
-            Outcome::Fail => output::OUT_OF_SPEC.into(),
+            RunVerdict::Fail => output::OUT_OF_SPEC.into(),
             _ => code,
         })
     }

@@ -30,7 +30,7 @@ pub type Levels = BTreeMap<Signal, VecDeque<(Time, bool)>>;
 /// The latest times at which each supply's voltage started to move, or had fallen.
 pub type Corners = BTreeMap<Signal, VecDeque<Time>>;
 
-pub struct Scene {
+pub struct DiagramScene {
     pub phase: Phase,
     /// By the place of each one's row in the report.
     pub spans: BTreeMap<usize, Span>,
@@ -38,7 +38,7 @@ pub struct Scene {
     pub corners: Corners,
 }
 
-impl Scene {
+impl DiagramScene {
     /// The start and end of the slope at a supply's edge, if its voltage is in the trace.
     pub fn slope(&self, supply: Signal, at: Time, high: bool) -> Option<[Time; 2]> {
         let corners = self.corners.get(&supply)?;
@@ -69,8 +69,8 @@ impl Scene {
 pub struct Scenes {
     levels: Levels,
     corners: Corners,
-    open: Option<Scene>,
-    pub chosen: BTreeMap<Phase, Scene>,
+    open: Option<DiagramScene>,
+    pub chosen: BTreeMap<Phase, DiagramScene>,
 }
 
 impl Scenes {
@@ -103,14 +103,14 @@ impl Scenes {
             Phase::of(span.gap)
         };
         // Each option pin has a span of its own. Any other interval comes again only in the next sequence.
-        let is_over = |open: &Scene| {
+        let is_over = |open: &DiagramScene| {
             open.phase != phase
                 || (span.gap != Gap::VlcdToOptions && open.spans.contains_key(&span.row))
         };
         if self.open.as_ref().is_some_and(is_over) {
             self.close();
         }
-        let open = self.open.get_or_insert(Scene {
+        let open = self.open.get_or_insert(DiagramScene {
             phase,
             spans: BTreeMap::new(),
             levels: Levels::new(),

@@ -23,7 +23,7 @@ pub struct VcdWriter {
     /// Opened at the first event, so that a run that is refused overwrites nothing.
     out: Option<Writer<BufWriter<File>>>,
     model: String,
-    wires: BTreeMap<Signal, Wire>,
+    wires: BTreeMap<Signal, VcdWire>,
     stamped: Option<u64>,
     /// The period of a dimmer that keeps its own.
     usual_period: u64,
@@ -32,10 +32,10 @@ pub struct VcdWriter {
     /// From the next rise on.
     pwm: Option<Wave>,
     pwm_edge: Option<(u64, PwmEdge)>,
-    spi_edges: VecDeque<Edge>,
+    spi_edges: VecDeque<DrawnEdge>,
 }
 
-struct Wire {
+struct VcdWire {
     code: IdCode,
     high: Option<bool>,
 }
@@ -47,7 +47,7 @@ struct Wave {
 }
 
 #[derive(Clone, Copy)]
-struct Edge {
+struct DrawnEdge {
     time: u64,
     signal: Signal,
     high: bool,
@@ -70,7 +70,7 @@ impl VcdWriter {
         let mut code = REFRESH_CODE.next();
         for signal in signals {
             code = code.next();
-            wires.insert(*signal, Wire { code, high: None });
+            wires.insert(*signal, VcdWire { code, high: None });
         }
         let zones = plan.zones();
         let pwm_hz =
@@ -194,7 +194,7 @@ impl VcdWriter {
         let mut at = time.max(free_from) as f64;
         let mut draw = |at: f64, signal, high| {
             let time = at.round() as u64;
-            self.spi_edges.push_back(Edge { time, signal, high });
+            self.spi_edges.push_back(DrawnEdge { time, signal, high });
         };
         for word in &packet.words {
             for place in (0..packet.bits.min(16)).rev() {

@@ -14,7 +14,7 @@ const END_OF_FILE: u8 = 0x1A;
 
 /// The values that one row brings, each with its channel.
 #[derive(Clone, Default)]
-pub struct Row {
+pub struct SampleRow {
     pub time: f64,
     pub values: Vec<(usize, f64)>,
     /// In peak detect, each channel's other extreme.
@@ -22,7 +22,7 @@ pub struct Row {
 }
 
 #[derive(Clone)]
-enum Column {
+enum ColumnUse {
     Unused,
     Time,
     /// The times again, for a later channel.
@@ -44,12 +44,12 @@ enum Told {
 
 pub struct Rows {
     pub lines: Lines,
-    parser: Parser,
+    parser: RowParser,
 }
 
-struct Parser {
+struct RowParser {
     header: Header,
-    columns: Vec<Column>,
+    columns: Vec<ColumnUse>,
     cells: Cells,
     count: u64,
     /// The count up to which rows have been handed on.
@@ -67,23 +67,23 @@ impl Rows {
         used: &[Option<usize>],
         origin: Option<i64>,
     ) -> Result<Self> {
-        let mut columns = vec![Column::Unused; header.headed];
+        let mut columns = vec![ColumnUse::Unused; header.headed];
         for (place, column) in header.time_columns.iter().enumerate() {
             columns[*column] = if place == 0 {
-                Column::Time
+                ColumnUse::Time
             } else {
-                Column::SameTime
+                ColumnUse::SameTime
             };
         }
         for (channel, number) in header.channels.iter().zip(used) {
             let Some(number) = *number else { continue };
             match (&channel.coding, &mut columns[channel.column]) {
-                (Coding::Bit(bit), Column::Pod(bits)) => bits.push((number, *bit)),
-                (Coding::Bit(bit), column) => *column = Column::Pod(vec![(number, *bit)]),
+                (Coding::Bit(bit), ColumnUse::Pod(bits)) => bits.push((number, *bit)),
+                (Coding::Bit(bit), column) => *column = ColumnUse::Pod(vec![(number, *bit)]),
                 (Coding::Volts(scale), column) => {
-                    *column = Column::Channel(number, *scale);
+                    *column = ColumnUse::Channel(number, *scale);
                     if let Some(partner) = channel.partner {
-                        columns[partner] = Column::Partner(number, *scale);
+                        columns[partner] = ColumnUse::Partner(number, *scale);
                     }
                 }
                 (Coding::Foreign(unit), _) => {
@@ -96,7 +96,7 @@ impl Rows {
         }
         let skips_repeats = !header.is_envelope();
         let cells = Cells::counting_from(origin);
-        let parser = Parser {
+        let parser = RowParser {
             header,
             columns,
             cells,
@@ -115,7 +115,7 @@ impl Rows {
 
     /// Reads on to the next row that has something to tell, and says whether there was one.
     #[inline]
-    pub fn next(&mut self, row: &mut Row) -> Result<bool> {
+    pub fn next(&mut self, row: &mut SampleRow) -> Result<bool> {
         let parser = &mut self.parser;
         row.values.clear();
         row.partners.clear();
@@ -144,7 +144,7 @@ impl Rows {
     }
 }
 
-impl Parser {
+impl RowParser {
     /// The time of the row that was last counted, where the rows have none of their own.
     fn time_of_row(&self) -> f64 {
         match self.header.times {
@@ -162,10 +162,10 @@ impl Parser {
     }
 
     #[inline]
-    fn line(&mut self, line: &[u8], row: &mut Row) -> Result<Told> {
+    fn line(&mut self, line: &[u8], row: &mut SampleRow) -> Result<Told> {
         let delimiter = self.header.delimiter;
         let (time, values) = match self.columns[0] {
-            Column::Time if !line.starts_with(b"\"") => {
+            ColumnUse::Time if !line.starts_with(b"\"") => {
                 line.split_at(line.iter().position(|byte| *byte == delimiter).unwrap_or(0))
             }
             _ => (&line[..0], line),
@@ -198,7 +198,7 @@ impl Parser {
 
     fn fill<'a>(
         &mut self,
-        row: &mut Row,
+        row: &mut SampleRow,
         line: &[u8],
         mut fields: impl Iterator<Item = &'a [u8]>,
     ) -> Result<()> {
@@ -218,7 +218,7 @@ impl Parser {
         let cells = &mut self.cells;
         for (index, column) in self.columns.iter().enumerate() {
             match (column, fields.next()) {
-                (Column::Unused, cell) if index >= width => {
+                (ColumnUse::Unused, cell) if index >= width => {
                     let text = String::from_utf8_lossy(cell.unwrap_or_default());
                     if Figures::default().read(&text).is_ok() {
                         return surplus();
@@ -230,9 +230,9 @@ impl Parser {
                         "there are {index} fields, and should be {wanted}"
                     )));
                 }
-                (Column::Unused, _) => {}
-                (Column::Time, Some(cell)) => row.time = Self::time(cells, times, cell)?,
-                (Column::SameTime, Some(cell)) => {
+                (ColumnUse::Unused, _) => {}
+                (ColumnUse::Time, Some(cell)) => row.time = Self::time(cells, times, cell)?,
+                (ColumnUse::SameTime, Some(cell)) => {
                     if !cell.trim_ascii().is_empty() && Self::time(cells, times, cell)? != row.time
                     {
                         let advice =
@@ -243,17 +243,17 @@ impl Parser {
                     }
                 }
                 // With no sample, the last value stands.
-                (Column::Channel(channel, scale), Some(cell)) => {
+                (ColumnUse::Channel(channel, scale), Some(cell)) => {
                     if let Some(value) = cells.sample(cell)? {
                         row.values.push((*channel, value * scale));
                     }
                 }
-                (Column::Partner(channel, scale), Some(cell)) => {
+                (ColumnUse::Partner(channel, scale), Some(cell)) => {
                     if let Some(value) = cells.sample(cell)? {
                         row.partners.push((*channel, value * scale));
                     }
                 }
-                (Column::Pod(bits), Some(cell)) => {
+                (ColumnUse::Pod(bits), Some(cell)) => {
                     let Some(word) = cells.sample(cell)? else {
                         continue;
                     };

@@ -4,7 +4,7 @@
 //! before is taken first, so that an edge stays one edge.
 
 use super::header::Header;
-use super::rows::{Row, Rows};
+use super::rows::{Rows, SampleRow};
 use crate::judge::capture::lines::Lines;
 use panel_drv::Result;
 use std::collections::BTreeMap;
@@ -12,7 +12,7 @@ use std::collections::BTreeMap;
 pub struct Source {
     rows: Rows,
     /// The next samples to hand on, unless the file has ended.
-    pub row: Row,
+    pub row: SampleRow,
     pub ended: bool,
     /// The sample period, in nanoseconds, if the file was sampled.
     pub period: Option<f64>,
@@ -26,8 +26,8 @@ struct Envelope {
     in_rows: bool,
     same_time: bool,
     /// The second half of the present stretch, and a row that was read too soon.
-    second: Option<Row>,
-    ahead: Option<Row>,
+    second: Option<SampleRow>,
+    ahead: Option<SampleRow>,
     last: BTreeMap<usize, f64>,
 }
 
@@ -69,7 +69,7 @@ impl Source {
         let rows = Rows::new(lines, header, used, origin)?;
         let mut source = Self {
             rows,
-            row: Row::default(),
+            row: SampleRow::default(),
             ended: false,
             period,
             envelope,
@@ -133,7 +133,7 @@ impl Source {
             None => return Ok(false),
         }
         let first = &mut self.row;
-        let mut second = Row::default();
+        let mut second = SampleRow::default();
         if !envelope.in_rows {
             second.values = std::mem::take(&mut first.partners);
         } else if self.rows.next(&mut second)? && envelope.same_time && second.time != first.time {

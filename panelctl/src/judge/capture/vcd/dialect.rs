@@ -40,7 +40,7 @@ fn rewritten(command: &str) -> Option<String> {
 
 /// Where a byte stands in a value change.
 #[derive(Clone, Copy)]
-enum Place {
+enum Position {
     Between,
     InVector,
     InOtherValue,
@@ -51,14 +51,14 @@ enum Place {
 /// The value changes, with VHDL's nine levels as Verilog's four. The same letters in a variable's code stay.
 pub struct FourLevels<R> {
     changes: R,
-    place: Place,
+    place: Position,
 }
 
 impl<R> FourLevels<R> {
     pub fn new(changes: R) -> Self {
         Self {
             changes,
-            place: Place::Between,
+            place: Position::Between,
         }
     }
 }
@@ -68,7 +68,7 @@ impl<R: Read> Read for FourLevels<R> {
         let count = self.changes.read(buffer)?;
         for byte in &mut buffer[..count] {
             let letter = byte.to_ascii_uppercase();
-            if matches!(self.place, Place::Between | Place::InVector) {
+            if matches!(self.place, Position::Between | Position::InVector) {
                 *byte = match letter {
                     b'U' | b'W' | b'-' => b'x',
                     b'L' => b'0',
@@ -77,11 +77,13 @@ impl<R: Read> Read for FourLevels<R> {
                 };
             }
             self.place = match (self.place, letter.is_ascii_whitespace()) {
-                (Place::Between | Place::InLastWord, true) => Place::Between,
-                (_, true) => Place::BeforeCode,
-                (Place::Between, false) if letter == b'B' => Place::InVector,
-                (Place::Between, false) if matches!(letter, b'R' | b'S') => Place::InOtherValue,
-                (Place::Between | Place::BeforeCode, false) => Place::InLastWord,
+                (Position::Between | Position::InLastWord, true) => Position::Between,
+                (_, true) => Position::BeforeCode,
+                (Position::Between, false) if letter == b'B' => Position::InVector,
+                (Position::Between, false) if matches!(letter, b'R' | b'S') => {
+                    Position::InOtherValue
+                }
+                (Position::Between | Position::BeforeCode, false) => Position::InLastWord,
                 (within, false) => within,
             };
         }

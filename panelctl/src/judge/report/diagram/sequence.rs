@@ -3,7 +3,7 @@
 use super::scale::{AXIS_HEIGHT, Scale};
 use super::{AMBER, BLUE, GREY, INK, LEFT, PALE_BLUE, Part, RED, RIGHT};
 use crate::judge::report::escape;
-use crate::judge::report::scene::{Phase, Scene};
+use crate::judge::report::scene::{DiagramScene, Phase};
 use crate::judge::report::timeline::Timeline;
 use crate::output::figure;
 use panel_drv::check::{Row, Span, Verdict};
@@ -26,14 +26,14 @@ fn limit(limits: Limits) -> String {
 }
 
 struct Drawing<'a> {
-    scene: &'a Scene,
+    scene: &'a DiagramScene,
     timeline: &'a Timeline,
     scale: Scale,
     /// The signals that are drawn, from the top.
     lanes: Vec<Signal>,
 }
 
-pub fn draw(scene: &Scene, timeline: &Timeline, rules: &[Row]) -> Part {
+pub fn draw(scene: &DiagramScene, timeline: &Timeline, rules: &[Row]) -> Part {
     let mut drawing = Drawing {
         scene,
         timeline,
@@ -85,7 +85,7 @@ pub fn draw(scene: &Scene, timeline: &Timeline, rules: &[Row]) -> Part {
 }
 
 /// From the first edge of the sequence to its last. The off time before it would dwarf it, and runs off the edge.
-fn scale(scene: &Scene, timeline: &Timeline) -> Scale {
+fn scale(scene: &DiagramScene, timeline: &Timeline) -> Scale {
     let spans = || scene.spans.values();
     let starts = spans().map(|span| {
         if span.gap == Gap::OffTime {
