@@ -1,4 +1,4 @@
-//! Helper processes: forking one, naming it, and keeping a caller's files out of it.
+//! Helper processes: forking one and naming it, and what `/proc` says of any process.
 
 use super::failure;
 use crate::{Error, Result};
@@ -11,14 +11,15 @@ use std::os::unix::{fs::FileExt, process::CommandExt};
 use std::process::Command;
 
 /// What `/proc` says of a process or a thread.
+#[doc(hidden)]
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Stat {
-    /// Its name.
+    /// The name of its program or thread, of at most 15 bytes.
     pub name: String,
     /// `R` for runnable, `T` for stopped, `Z` for a zombie, and so on.
     pub state: char,
-    /// Its parent's id.
+    /// The id of its parent process.
     pub parent: u32,
     /// The processor time that it has had, in hundredths of a second.
     pub ticks: u64,
@@ -29,7 +30,7 @@ pub struct Stat {
 }
 
 impl Stat {
-    /// Of a process, or with a path such as `12/task/13` of one thread.
+    /// Reads the state of a process by its id, or of one thread by a path such as `12/task/13`.
     pub fn of(process: impl std::fmt::Display) -> Option<Self> {
         let bytes = fs::read(format!("/proc/{process}/stat")).ok()?;
         let text = String::from_utf8_lossy(&bytes);
@@ -58,12 +59,19 @@ impl Stat {
     }
 }
 
-/// Forks a helper. The parent gets its id, and the helper `None`. The process must have only one thread.
+/// Forks a helper process. The parent gets the helper's id, and the helper gets `None`.
 ///
 /// The helper takes `name` as its name and its command line, so that killing the parent by name spares it.
+/// [`std::env::args`] then no longer gives the parent's arguments there.
+///
+/// # Errors
+///
+/// Fails with [`Invalid`](crate::ErrorKind::Invalid) unless the process is known to have one thread, since a child
+/// could inherit a lock that another thread holds. Also fails if the kernel refuses the fork.
+#[doc(hidden)]
 pub fn fork_helper(name: &CStr) -> Result<Option<u32>> {
     let stat = Stat::of("self");
-    if stat.as_ref().is_some_and(|stat| stat.threads > 1) {
+    if !has_one_thread(stat.as_ref()) {
         return Err(Error::invalid(
             "a helper process, such as the guard, must be made before any thread is started",
         ));
@@ -80,7 +88,17 @@ pub fn fork_helper(name: &CStr) -> Result<Option<u32>> {
     }
 }
 
+/// Only this thread could start another, so the answer still holds at the fork.
+fn has_one_thread(own: Option<&Stat>) -> bool {
+    match own {
+        Some(stat) => stat.threads == 1,
+        // SAFETY: the call takes only a flag, and changes nothing. The kernel refuses it if there are other threads.
+        None => unsafe { libc::unshare(libc::CLONE_THREAD) == 0 },
+    }
+}
+
 /// Has a command start with no signal blocked, whatever the thread that starts it blocks.
+#[doc(hidden)]
 pub fn unblock_signals_for(command: &mut Command) {
     let none = SigSet::empty();
     // SAFETY: between fork and exec this makes one system call, and neither allocates nor locks.
@@ -97,24 +115,17 @@ fn rename(name: &CStr, [start, end]: [u64; 2]) -> std::io::Result<()> {
         .write_all_at(&line, start)
 }
 
-/// Closes every file above standard error that came from the process's parent. A resident process must not keep
-/// its caller's locks and pipes. Call it before anything takes such a file into use.
-///
-/// Inherited files are told by their lack of close-on-exec, which Rust sets on all that it opens.
-pub fn close_inherited_files() {
-    let entries = fs::read_dir("/proc/self/fd")
-        .into_iter()
-        .flatten()
-        .flatten();
-    let numbers: Vec<i32> = entries
-        .filter_map(|entry| entry.file_name().to_str()?.parse().ok())
-        .collect();
-    for number in numbers.into_iter().filter(|number| *number > 2) {
-        // SAFETY: both calls take only a number. A file without close-on-exec has no owner in this program.
-        unsafe {
-            if libc::fcntl(number, libc::F_GETFD) == 0 {
-                libc::close(number);
-            }
-        }
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_second_thread_forbids_a_fork_with_or_without_proc() {
+        let (release, held) = std::sync::mpsc::channel::<()>();
+        let other = std::thread::spawn(move || held.recv());
+        assert!(fork_helper(c"never").is_err());
+        assert!(!has_one_thread(None));
+        drop(release);
+        assert!(other.join().is_ok());
     }
 }
