@@ -17,6 +17,12 @@ words! {
 }
 
 /// A failure, with a message that names the cause and, where there is one, the way out.
+///
+/// ```
+/// use panel_drv::{ErrorKind, Profile};
+/// let error = Profile::find("no-such-panel.toml").unwrap_err();
+/// assert_eq!(error.kind(), ErrorKind::Invalid);
+/// ```
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error, serde::Serialize, serde::Deserialize)]
 #[error("{message}")]
 pub struct Error {
@@ -28,7 +34,7 @@ pub struct Error {
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 impl Error {
-    /// An error of any kind.
+    /// Makes an error of this kind, which displays as `message`.
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         Self {
             kind,
@@ -36,22 +42,22 @@ impl Error {
         }
     }
 
-    /// An [`ErrorKind::Invalid`].
+    /// Makes an [`ErrorKind::Invalid`] error, for a wrong file, argument or request.
     pub fn invalid(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Invalid, message)
     }
 
-    /// An [`ErrorKind::OutOfSpec`].
+    /// Makes an [`ErrorKind::OutOfSpec`] error, for something outside the datasheet's limits.
     pub fn out_of_spec(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::OutOfSpec, message)
     }
 
-    /// An [`ErrorKind::Hardware`].
+    /// Makes an [`ErrorKind::Hardware`] error, for a device that is missing or has failed.
     pub fn hardware(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Hardware, message)
     }
 
-    /// An [`ErrorKind::Busy`].
+    /// Makes an [`ErrorKind::Busy`] error, for a device that is held or not permitted.
     pub fn busy(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Busy, message)
     }
@@ -61,7 +67,7 @@ impl Error {
         self.kind
     }
 
-    /// The same error, with the thing that it concerns in front.
+    /// Returns the same error with `subject: ` in front of its message.
     #[must_use]
     pub fn about(self, subject: impl std::fmt::Display) -> Self {
         Self::new(self.kind, format!("{subject}: {}", self.message))

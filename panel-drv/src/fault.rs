@@ -4,17 +4,17 @@ use crate::words::words;
 use crate::{Error, ErrorKind};
 
 words! {
-    /// The kind of a fault.
+    /// The reason why a panel was switched off, or would not light.
     pub enum Cause {
         /// An LED driver's Status pin is high.
         BacklightStatus = "backlight-status",
-        /// HTPDN never fell.
+        /// HTPDN never fell, so no V-by-One receiver answered.
         NoHtpdn = "no-htpdn",
-        /// LOCKN never fell.
+        /// LOCKN never fell, so the V-by-One receiver did not lock to the video.
         NoLock = "no-lock",
-        /// HTPDN rose again.
+        /// HTPDN rose again, so the V-by-One receiver has gone.
         HtpdnLost = "htpdn-lost",
-        /// LOCKN rose again.
+        /// LOCKN rose again, so the V-by-One receiver has lost its lock.
         LockLost = "lock-lost",
         /// The CRTC is off, or its vertical blanks have stopped.
         VideoStopped = "video-stopped",
@@ -26,18 +26,18 @@ words! {
         Device = "device",
         /// A part on the I2C bus did not answer, or never became ready.
         I2c = "i2c",
-        /// The surface is too hot.
+        /// The panel's surface is hotter than its limit.
         OverTemperature = "over-temperature",
     }
 }
 
-/// A fault, for programs and for people.
+/// A failure of a running panel, with a cause for programs and a message for people.
 #[derive(Debug, Clone, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Fault {
-    /// Its kind.
+    /// The kind of failure, for a program to match on.
     pub cause: Cause,
-    /// What happened.
+    /// What happened, as a sentence for the user.
     pub message: String,
 }
 

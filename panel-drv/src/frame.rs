@@ -4,18 +4,18 @@ use crate::{Error, Result};
 use serde::{Deserialize, Serialize};
 use std::{fmt, str::FromStr};
 
-/// Bits a colour. A pixel is a `u32` with blue lowest: XRGB8888 or XRGB2101010.
+/// The bits of each colour in a frame. A pixel is a `u32` with blue lowest: XRGB8888 or XRGB2101010.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(try_from = "u8", into = "u8")]
 pub enum Depth {
-    /// Levels 0 to 255.
+    /// Eight bits a colour, for levels from 0 to 255.
     Eight,
-    /// Levels 0 to 1023.
+    /// Ten bits a colour, for levels from 0 to 1023.
     Ten,
 }
 
 impl Depth {
-    /// 8 or 10.
+    /// Returns the bits of each colour: 8 or 10.
     pub const fn bits(self) -> u32 {
         match self {
             Self::Eight => 8,
@@ -23,12 +23,12 @@ impl Depth {
         }
     }
 
-    /// The highest level.
+    /// Returns the highest level of a colour: 255 or 1023.
     pub const fn full(self) -> u16 {
         (1 << self.bits()) - 1
     }
 
-    /// Red, green and blue as a pixel.
+    /// Makes a pixel from its red, green and blue levels. Bits above the depth are dropped.
     #[inline]
     pub fn pack(self, rgb: [u16; 3]) -> u32 {
         rgb.iter().fold(0, |pixel, level| {
@@ -36,7 +36,7 @@ impl Depth {
         })
     }
 
-    /// A pixel's red, green and blue.
+    /// Returns a pixel's red, green and blue levels.
     #[inline]
     pub fn unpack(self, pixel: u32) -> [u16; 3] {
         [2, 1, 0].map(|place| (pixel >> (place * self.bits())) as u16 & self.full())
@@ -95,8 +95,23 @@ pub struct Canvas<'a> {
     depth: Depth,
 }
 
+impl fmt::Debug for Canvas<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Canvas")
+            .field("size", &self.size)
+            .field("pitch", &self.pitch)
+            .field("depth", &self.depth)
+            .finish_non_exhaustive()
+    }
+}
+
 impl<'a> Canvas<'a> {
     /// Wraps a buffer of 32-bit pixels whose rows start `pitch` bytes apart.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Invalid`](crate::ErrorKind::Invalid) if a row does not fit in `pitch`, or the rows do not fit in
+    /// `bytes`.
     pub fn new(bytes: &'a mut [u8], pitch: usize, size: [u32; 2], depth: Depth) -> Result<Self> {
         let [width, height] = size.map(|side| side as usize);
         if pitch / 4 < width
@@ -117,12 +132,12 @@ impl<'a> Canvas<'a> {
         })
     }
 
-    /// Width and height.
+    /// Returns the canvas's width and height, in pixels.
     pub fn size(&self) -> [u32; 2] {
         self.size
     }
 
-    /// The depth of its pixels.
+    /// Returns the depth in which the canvas's pixels must be packed.
     pub fn depth(&self) -> Depth {
         self.depth
     }
@@ -137,13 +152,20 @@ impl<'a> Canvas<'a> {
     }
 }
 
-/// Anything that can be shown.
+/// Anything that a panel can show. It draws itself straight into the buffer that is scanned out.
 pub trait Picture {
     /// Draws every row of the canvas.
     fn draw(&self, canvas: &mut Canvas<'_>);
 }
 
-/// A picture in memory.
+/// A picture in ordinary memory, whose pixels can be read as well as written.
+///
+/// ```
+/// use panel_drv::{Depth, Frame};
+/// let mut frame = Frame::new([64, 48], Depth::Ten);
+/// frame.pixels_mut()[0] = Depth::Ten.pack([1023, 512, 0]);
+/// assert_eq!(frame.rgb(0, 0), Some([1023, 512, 0]));
+/// ```
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Frame {
     size: [u32; 2],
@@ -152,7 +174,7 @@ pub struct Frame {
 }
 
 impl Frame {
-    /// A black frame.
+    /// Makes a black frame of this width and height.
     pub fn new(size: [u32; 2], depth: Depth) -> Self {
         Self {
             size,
@@ -168,7 +190,7 @@ impl Frame {
         frame
     }
 
-    /// The frame, to draw on.
+    /// Lends the frame as a canvas, for a [`Picture`] to draw on.
     pub fn canvas(&mut self) -> Canvas<'_> {
         let pitch = self.size[0] as usize * 4;
         Canvas {
@@ -179,12 +201,12 @@ impl Frame {
         }
     }
 
-    /// Width and height.
+    /// Returns the frame's width and height, in pixels.
     pub fn size(&self) -> [u32; 2] {
         self.size
     }
 
-    /// The depth of its pixels.
+    /// Returns the depth in which the frame's pixels are packed.
     pub fn depth(&self) -> Depth {
         self.depth
     }
@@ -194,12 +216,12 @@ impl Frame {
         &self.pixels
     }
 
-    /// All pixels, to change.
+    /// Lends all pixels for changing, in rows from the top left.
     pub fn pixels_mut(&mut self) -> &mut [u32] {
         &mut self.pixels
     }
 
-    /// The rows, from the top.
+    /// Returns each row of pixels, from the top.
     pub fn rows(&self) -> std::slice::ChunksExact<'_, u32> {
         self.pixels.chunks_exact(self.size[0].max(1) as usize)
     }

@@ -17,6 +17,20 @@
 //! panel.off()?;
 //! # Ok::<(), panel_drv::Error>(())
 //! ```
+//!
+//! # Where to look
+//!
+//! | To | Use |
+//! |---|---|
+//! | Light a panel on a Linux board, and power it down even if this process is killed | [`linux::open`] and [`linux::Guard`] |
+//! | Drive it through pins and buses of your own | The traits in [`hal`], or [`hal::Embedded`] |
+//! | Try a program with no hardware | [`sim::Sim`] |
+//! | Judge a video timing, or a trace of the panel's pins | [`Mode::check`], or [`check::Checker`] |
+//! | Show a test pattern or your own picture | [`Pattern`], [`Frame`] and [`Picture`] |
+//! | Use local dimming, or the registers of the parts around the panel | [`dimming`] and [`i2c`] |
+//!
+//! Signals have the datasheets' names. VLCD is the supply of the panel's logic, VBL that of its backlight, and BL_ON
+//! the pin that switches the light. Every failure is an [`Error`], whose [`ErrorKind`] says whose fault it is.
 
 #![warn(missing_docs)]
 
@@ -32,6 +46,7 @@ pub mod linux;
 pub mod pattern;
 pub mod profile;
 pub mod sim;
+#[doc(hidden)]
 pub mod text;
 pub mod trace;
 

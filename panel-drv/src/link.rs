@@ -14,13 +14,13 @@ use crate::{Depth, Frame, Mode, Profile, Setting};
 
 pub use crate::packing::Packing;
 
-/// What one end of a link takes the signal to be.
+/// What one end of a link takes the signal to be. A sender and a receiver that differ give a wrong picture.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Format {
-    /// The order of the bits.
+    /// The order of a pixel's bits on the wire.
     pub packing: Packing,
-    /// The size, depth, ports and divisions.
+    /// The picture's size and depth, and how its columns are shared among ports.
     pub layout: Layout,
     /// Whether each odd port has changed places with the next.
     pub ports_swapped: bool,
@@ -129,7 +129,7 @@ impl Format {
         port / lanes * (width / divisions.max(1)) + clock * lanes + port % lanes
     }
 
-    /// Bits a second on one LVDS pair, V-by-One lane or parallel wire.
+    /// Returns the bits a second on one LVDS pair, V-by-One lane or parallel wire.
     pub fn bit_rate(&self, mode: &Mode) -> f64 {
         let bits_a_clock = match self.packing {
             Packing::VByOne => self.slots().len() * 10,

@@ -11,20 +11,25 @@ use std::{fmt, str::FromStr, time::Duration};
 /// One direction of a mode: pixels of the whole panel, or lines.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Axis {
-    /// The picture.
+    /// The size of the visible picture.
     pub active: u32,
-    /// The front porch.
+    /// The front porch, from the picture's end to the sync pulse.
     pub front: u32,
-    /// The sync pulse.
+    /// The width of the sync pulse.
     pub sync: u32,
-    /// The back porch.
+    /// The back porch, from the sync pulse to the next picture.
     pub back: u32,
     /// Whether the sync pulse is high.
     pub sync_positive: bool,
 }
 
 impl Axis {
-    /// From a modeline's four figures: active, sync start, sync end and total.
+    /// Makes an axis from a modeline's four figures: active, sync start, sync end and total.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Invalid`](crate::ErrorKind::Invalid) if the picture is empty, a figure is below the one before it,
+    /// or the total is over 65535.
     pub fn from_edges([active, start, end, total]: [u32; 4], sync_positive: bool) -> Result<Self> {
         if active == 0 || total > 65_535 || ![active, start, end, total].is_sorted() {
             let message = format!(
@@ -41,14 +46,14 @@ impl Axis {
         })
     }
 
-    /// The four figures of a modeline.
+    /// Returns a modeline's four figures: active, sync start, sync end and total.
     pub fn edges(&self) -> [u32; 4] {
         let start = self.active.saturating_add(self.front);
         let end = start.saturating_add(self.sync);
         [self.active, start, end, end.saturating_add(self.back)]
     }
 
-    /// The picture and its blanking.
+    /// Returns the size of the picture and its blanking together.
     pub fn total(&self) -> u32 {
         self.edges()[3]
     }
@@ -65,11 +70,11 @@ impl Axis {
 /// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Mode {
-    /// The pixel clock.
+    /// The pixel clock of the whole panel, which its ports share.
     pub clock_khz: u32,
-    /// Pixels.
+    /// The horizontal timing, in pixels.
     pub h: Axis,
-    /// Lines.
+    /// The vertical timing, in lines.
     pub v: Axis,
 }
 
@@ -77,13 +82,13 @@ pub struct Mode {
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct TimingRow {
-    /// What is limited.
+    /// The figure that this row limits, such as `H total`.
     pub name: &'static str,
-    /// The mode's figure.
+    /// The mode's value of that figure.
     pub value: f64,
     /// The unit of the figure and its limits.
     pub unit: &'static str,
-    /// The panel's limits.
+    /// The panel's limits on the figure.
     pub limits: Limits,
     /// What the figure must be a multiple of.
     pub multiple_of: Option<u32>,
@@ -98,7 +103,7 @@ impl TimingRow {
                 .is_none_or(|step| self.value % f64::from(step) == 0.0)
     }
 
-    /// The limit in words.
+    /// Returns the limit in words, such as `63 to 80` or `a multiple of 4`.
     pub fn limit(&self) -> String {
         match self.multiple_of {
             Some(1) => "a whole number".into(),
@@ -123,6 +128,11 @@ impl fmt::Display for TimingRow {
 
 impl Mode {
     /// The datasheet's typical timing, with the profile's split of the blanking.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Invalid`](crate::ErrorKind::Invalid) if the panel has no timing in this family, or if an edited
+    /// profile's porches do not fit in its totals.
     pub fn typical(profile: &Profile, family: Family) -> Result<Self> {
         let timing = &profile.timing;
         let [width, height] = profile.size.pixels;
@@ -156,17 +166,17 @@ impl Mode {
         })
     }
 
-    /// Lines a second, in thousands.
+    /// Returns the line rate, in kHz.
     pub fn line_khz(&self) -> f64 {
         f64::from(self.clock_khz) / f64::from(self.h.total().max(1))
     }
 
-    /// Frames a second.
+    /// Returns the frame rate, in Hz.
     pub fn refresh_hz(&self) -> f64 {
         self.line_khz() * 1e3 / f64::from(self.v.total().max(1))
     }
 
-    /// The length of a frame.
+    /// Returns how long one frame lasts, blanking included.
     pub fn frame_time(&self) -> Duration {
         Duration::from_secs_f64(1.0 / self.refresh_hz().max(1.0))
     }
@@ -315,7 +325,12 @@ impl Mode {
         rows
     }
 
-    /// The family in which this mode is in spec, or an error that names every broken limit.
+    /// Judges the mode against the panel's timing table, and returns the family in which it is in spec.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`OutOfSpec`](crate::ErrorKind::OutOfSpec) if it fits no family. The message names every broken
+    /// limit.
     pub fn check(&self, profile: &Profile) -> Result<Family> {
         let (family, rows) = self.rows(profile);
         let broken: Vec<String> = rows
@@ -335,6 +350,11 @@ impl Mode {
 
     /// Reads one modeline or several, as [`FromStr`] reads one. It also takes the output of `xrandr --verbose`,
     /// `modetest` and `fbset`, and the timings in a Raspberry Pi's `config.txt`.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Invalid`](crate::ErrorKind::Invalid) if the text holds no timing or a malformed one, and with
+    /// [`OutOfSpec`](crate::ErrorKind::OutOfSpec) if a timing is interlaced, repeats its pixels or inverts DE.
     pub fn parse_all(text: &str) -> Result<Vec<Self>> {
         Pasted::parse_all(text)?
             .into_iter()

@@ -3,7 +3,7 @@
 use crate::words::words;
 
 words! {
-    /// The order of a pixel's bits on the wire.
+    /// The order in which a link carries a pixel's bits. Both ends must use the same one.
     pub enum Packing {
         /// LVDS, with the low bits on the first pairs.
         Vesa = "vesa",

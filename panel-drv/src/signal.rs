@@ -54,17 +54,17 @@ signals! {
     Vlcd = "VLCD",
     /// The enable of the backlight's supply.
     Vbl = "VBL",
-    /// LVDS Select or LVDS Format.
+    /// The option pin that chooses the LVDS mapping. Datasheets call it LVDS Select or LVDS Format.
     LvdsSel = "LVDS_SEL",
-    /// Bit Select.
+    /// The option pin that chooses 8 or 10 bits a colour, called Bit Select.
     BitSel = "BIT_SEL",
-    /// Data format, bit 0.
+    /// The low bit of Data Format, which chooses how V-by-One lanes divide the picture.
     DataFmt0 = "DATA_FMT0",
-    /// Data format, bit 1.
+    /// The high bit of Data Format.
     DataFmt1 = "DATA_FMT1",
-    /// L-DIM Enable.
+    /// The option pin that switches the panel's own local dimming on, called L-DIM Enable.
     LdimEn = "LDIM_EN",
-    /// PCID Enable.
+    /// The option pin that the datasheets call PCID Enable.
     PcidEn = "PCID_EN",
     /// The pin that picks the no-signal picture.
     Agp = "AGP",
@@ -84,7 +84,7 @@ signals! {
     Video = "VIDEO",
     /// V-by-One lock detect; low when locked.
     Lockn = "LOCKN",
-    /// The brightness input.
+    /// The backlight's brightness input, which takes a pulse-width modulated signal.
     Pwm = "PWM",
     /// The backlight's enable, VON/OFF.
     BlOn = "BL_ON",
@@ -102,6 +102,11 @@ signals! {
 
 impl Signal {
     /// The signal of this name, which is made if there is none. A process has room for 4096 different names.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Invalid`](crate::ErrorKind::Invalid) if the name is not up to 16 letters, digits and `_` that start
+    /// with a letter, if it is `LIGHT`, or if there is no room for it.
     pub fn declare(name: &str) -> Result<Self> {
         if let Ok(known) = name.parse() {
             return Ok(known);
@@ -132,12 +137,12 @@ impl Signal {
         self >= Self::X0
     }
 
-    /// Whether this is an option pin.
+    /// Whether this is an option pin: one whose level selects a setting, and may not move under video.
     pub fn is_option(self) -> bool {
         (Self::LvdsSel..=Self::Opt3).contains(&self)
     }
 
-    /// Whether the panel drives it and the board reads it.
+    /// Whether the panel drives this signal and the board reads it.
     pub fn is_input(self) -> bool {
         matches!(
             self,
@@ -196,17 +201,17 @@ impl<'de> serde::Deserialize<'de> for Signal {
 }
 
 words! {
-    /// The level of a pin.
+    /// The logic level of a pin.
     pub enum Level {
-        /// At ground.
+        /// The pin is at ground.
         Low = "low",
-        /// At the logic supply.
+        /// The pin is at its logic supply's voltage.
         High = "high",
     }
 }
 
 words! {
-    /// What powers a pin or a part.
+    /// The supply that powers a pin's receiver, or a part on the I2C bus.
     pub enum Rail {
         /// A supply that is on whenever the board is.
         Always = "always",
@@ -218,7 +223,7 @@ words! {
 }
 
 impl Rail {
-    /// The signal that switches it.
+    /// Returns the signal that switches this supply, or `None` for one that is always on.
     pub fn enable(self) -> Option<Signal> {
         match self {
             Self::Always => None,

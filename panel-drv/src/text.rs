@@ -10,6 +10,10 @@ pub use crate::modeline::Pasted;
 pub const MAX_BYTES: u64 = 1 << 20;
 
 /// Reads a whole file, and refuses one of more than `limit` bytes without reading on.
+///
+/// # Errors
+///
+/// Fails with [`Invalid`](crate::ErrorKind::Invalid) if the file cannot be read or is too large.
 pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     File::open(path)
@@ -34,6 +38,10 @@ pub fn encoding(start: &[u8]) -> (&'static Encoding, usize) {
 }
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, and makes every line end in `\n`.
+///
+/// # Errors
+///
+/// Fails with [`Invalid`](crate::ErrorKind::Invalid), naming the line, if the bytes are in another encoding.
 pub fn decode(bytes: &[u8]) -> Result<String> {
     let (encoding, mark) = encoding(bytes);
     let (text, damaged) = encoding.decode_without_bom_handling(&bytes[mark..]);
@@ -52,12 +60,20 @@ pub fn decode(bytes: &[u8]) -> Result<String> {
 }
 
 /// Reads and decodes a file of at most [`MAX_BYTES`].
+///
+/// # Errors
+///
+/// Fails as [`read_bytes`] and [`decode`] do.
 pub fn read(path: &Path) -> Result<String> {
     decode(&read_bytes(path, MAX_BYTES)?).map_err(|error| error.about(path.display()))
 }
 
 /// Reads TOML by the rules of a board file: `version = 1`, keys in any letter case, and errors that begin with
 /// `origin` and the line.
+///
+/// # Errors
+///
+/// Fails with [`Invalid`](crate::ErrorKind::Invalid) if the text is no TOML, has another version, or does not fit `T`.
 pub fn parse_toml<T: serde::de::DeserializeOwned>(text: &str, origin: &str) -> Result<T> {
     crate::document::Document::new(origin, text).parse()
 }

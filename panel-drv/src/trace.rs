@@ -5,16 +5,16 @@ use crate::{Rail, Signal, Time, lock};
 use serde::{Deserialize, Serialize};
 use std::sync::{Arc, Mutex};
 
-/// Something that happened, and when.
+/// One entry of a trace: a change, and the time at which it came.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Event {
-    /// When.
+    /// The time of the change, on the trace's own clock.
     pub at: Time,
-    /// What.
+    /// What changed or was measured.
     pub change: Change,
 }
 
-/// Something that happened.
+/// An edge, a bus transfer or a measurement, as the [`Checker`](crate::check::Checker) takes it.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -23,30 +23,32 @@ pub enum Change {
     Level(Signal, bool),
     /// The brightness input runs like this from now on.
     Pwm {
-        /// Its frequency, where that is known.
+        /// The PWM's frequency, where that is known.
         hz: Option<f64>,
-        /// Its duty.
+        /// The PWM's duty, from 0 to 100.
         percent: f64,
     },
     /// The frame rate was measured, in Hz.
     Refresh(f64),
-    /// A local dimming packet began.
+    /// A local dimming packet began on the SPI port.
     Packet(Packet),
     /// This 7-bit I2C address was on the bus.
     I2c(u8),
     /// A supply took this many milliseconds to rise.
+    #[deprecated = "use `Change::measured` with `Quantity::Rise`, which also says how sure the figure is"]
     Rise(Rail, f64),
     /// VLCD stood discharged for this many milliseconds, and now rises again.
     Rest(f64),
     /// A supply that is up stood at this voltage.
+    #[deprecated = "use `Change::measured` with `Quantity::Supply`, which also says how sure the figure is"]
     Volts(Rail, f64),
     /// A supply fell below its range and came back.
     Dip {
-        /// Which supply.
+        /// The supply that dipped.
         rail: Rail,
-        /// For how long.
+        /// How long the supply was below its range, in milliseconds.
         ms: f64,
-        /// How low.
+        /// The lowest voltage that the supply reached.
         volts: f64,
     },
     /// An instrument measured something, within bounds.
@@ -96,16 +98,16 @@ pub enum Quantity {
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Measurement {
-    /// What it is of.
+    /// What was measured, which also gives the unit.
     pub quantity: Quantity,
-    /// The best estimate.
+    /// The best estimate of the figure.
     pub value: f64,
     /// The least and the most that the truth may be.
     pub bounds: [f64; 2],
 }
 
 impl Change {
-    /// A [`Change::Measured`].
+    /// Makes a [`Change::Measured`] of a figure whose true value lies within `bounds`.
     pub fn measured(quantity: Quantity, value: f64, bounds: [f64; 2]) -> Self {
         Self::Measured(Measurement {
             quantity,
@@ -118,22 +120,22 @@ impl Change {
 /// The words of a local dimming packet, with their timing where it was seen.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Packet {
-    /// Bits a word.
+    /// The size of each word: 8 or 10 bits.
     pub bits: u8,
     /// Every word, from the indicator to the checksum.
     pub words: Vec<u16>,
-    /// What the clock's edges showed.
+    /// The timing of the clock's edges, or `None` if only the words were recorded.
     pub timing: Option<PacketTiming>,
 }
 
 /// A packet's timing, between rising edges of the clock, in microseconds.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct PacketTiming {
-    /// The shortest and longest bit.
+    /// The shortest and the longest time from one bit of a word to the next.
     pub bit_us: [f64; 2],
     /// The shortest and longest step from one word to the next.
     pub gap_us: [f64; 2],
-    /// From the first edge to the last.
+    /// The time from the packet's first edge to its last.
     pub length_us: f64,
 }
 

@@ -4,6 +4,12 @@ use crate::{Error, Result};
 use std::{fmt, ops, time::Duration};
 
 /// A point on a monotonic clock, in nanoseconds from that clock's origin.
+///
+/// ```
+/// use panel_drv::Time;
+/// let later = Time::ZERO + std::time::Duration::from_millis(20);
+/// assert_eq!(later.ms_after(Time::ZERO), 20.0);
+/// ```
 #[derive(
     Debug,
     Clone,
@@ -20,7 +26,7 @@ use std::{fmt, ops, time::Duration};
 pub struct Time(i64);
 
 impl Time {
-    /// The clock's origin.
+    /// The origin of the clock, which for Linux's monotonic clock is about the time of boot.
     pub const ZERO: Self = Self(0);
     /// Earlier than every wait is long.
     pub(crate) const LONG_AGO: Self = Self(i64::MIN / 8);
@@ -30,7 +36,7 @@ impl Time {
         Self(nanos)
     }
 
-    /// Nanoseconds from the origin.
+    /// Returns the nanoseconds from the clock's origin to this point.
     pub const fn as_nanos(self) -> i64 {
         self.0
     }
@@ -97,12 +103,16 @@ pub struct Duty(u32);
 
 impl Duty {
     const PARTS: u32 = 1_000_000;
-    /// No light.
+    /// A duty of 0 %, at which the backlight gives no light.
     pub const ZERO: Self = Self(0);
-    /// All the light there is.
+    /// A duty of 100 %, at which the backlight is brightest.
     pub const FULL: Self = Self(Self::PARTS);
 
-    /// Refuses anything outside 0 to 100.
+    /// Makes a duty from a percentage, to the nearest millionth of full.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Invalid`](crate::ErrorKind::Invalid) if `percent` is outside 0 to 100, or is not a number.
     pub fn from_percent(percent: f64) -> Result<Self> {
         if (0.0..=100.0).contains(&percent) {
             Ok(Self::clamped(percent))
@@ -111,12 +121,12 @@ impl Duty {
         }
     }
 
-    /// The nearest duty to `percent`.
+    /// Makes the nearest duty to `percent`, so that anything outside 0 to 100 becomes one of those.
     pub fn clamped(percent: f64) -> Self {
         Self((percent.clamp(0.0, 100.0) * 1e4).round() as u32)
     }
 
-    /// From 0 to 100.
+    /// Returns the duty as a percentage, from 0 to 100.
     pub fn percent(self) -> f64 {
         f64::from(self.0) / 1e4
     }
@@ -131,7 +141,7 @@ impl Duty {
         Self::clamped(share * 100.0)
     }
 
-    /// The inverse of [`Duty::from_lightness`].
+    /// Returns how bright this duty looks, in percent of full. It is the inverse of [`Duty::from_lightness`].
     pub fn lightness(self) -> f64 {
         let share = self.percent() / 100.0;
         if share > 216.0 / 24389.0 {

@@ -38,11 +38,21 @@ pub struct Plan {
 
 impl Plan {
     /// Reads a board file. A path in it is taken from the board file's folder.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Invalid`](crate::ErrorKind::Invalid) if the file cannot be read, and otherwise as [`Plan::parse`]
+    /// does.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         Self::parse(&text::read(path.as_ref())?, path.as_ref())
     }
 
     /// Reads the text of a board file that lies, or would lie, at `path`.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the board file or its profile is malformed, or asks for a wiring, a mode or a wait that the panel does
+    /// not allow. The message begins with the file and the line.
     pub fn parse(text: &str, path: impl AsRef<Path>) -> Result<Self> {
         let document = Document::new(path.as_ref().display(), text);
         let root = document.root()?;
@@ -67,6 +77,10 @@ impl Plan {
     }
 
     /// A plan in which we drive or read every signal of the panel: for the simulator, or for pins of your own.
+    ///
+    /// # Errors
+    ///
+    /// Fails if an edited profile is no longer valid, or has an order or a deadline that no board could keep.
     pub fn fully_wired(profile: Profile) -> Result<Self> {
         let mut file = BoardFile::fully_wired(&profile);
         let document = Document::new(&profile.model, "");
@@ -79,6 +93,10 @@ impl Plan {
     }
 
     /// The plan of a board file, or else [`Plan::fully_wired`] for a model or a profile's path.
+    ///
+    /// # Errors
+    ///
+    /// Fails as [`Plan::load`] does for a board file, and as [`Profile::find`] does for anything else.
     pub fn find(name: &str) -> Result<Self> {
         let is_board = || {
             text::read(Path::new(name)).is_ok_and(|text| Document::new(name, text).has_key("panel"))
@@ -188,7 +206,7 @@ impl Plan {
         )
     }
 
-    /// The panel, with the board file's changes to its readings.
+    /// Returns the panel's profile, with any waits that the board file has changed.
     pub fn profile(&self) -> &Profile {
         &self.profile
     }
@@ -239,12 +257,12 @@ impl Plan {
             || !matches!(enable, None | Some(Wire::Open | Wire::Strapped(Level::Low)))
     }
 
-    /// Who starts and stops video.
+    /// Returns who starts and stops video: this library, another program, or hardware outside Linux.
     pub fn video_owner(&self) -> VideoOwner {
         self.file.video.owner
     }
 
-    /// The declared I2C registers.
+    /// Returns the I2C parts and registers that the board file and the profile declare.
     pub fn registers(&self) -> &RegisterMap {
         &self.registers
     }
@@ -282,7 +300,7 @@ impl Plan {
         self.file.video.rotation
     }
 
-    /// The brightness when none is stored.
+    /// Returns the brightness to start at when none is stored. It is full unless the board file gives another.
     pub fn brightness(&self) -> Duty {
         self.file.backlight.brightness.unwrap_or(Duty::FULL)
     }
@@ -292,12 +310,12 @@ impl Plan {
         self.file.backlight.perceptual
     }
 
-    /// The `[service]` table.
+    /// Returns the board file's `[service]` table, which sets how `panelctl` runs the panel.
     pub fn service(&self) -> &ServiceSettings {
         &self.file.service
     }
 
-    /// The `[care]` table.
+    /// Returns the board file's `[care]` table, which protects a public display from long use and still pictures.
     pub fn care(&self) -> CareSettings {
         self.file.care
     }
@@ -312,7 +330,12 @@ impl Plan {
         self.document.locate(at(key)(error))
     }
 
-    /// `setting` with one option, or `refresh`, changed. Refuses what the panel or the wiring cannot do.
+    /// Returns `setting` with one option, or `refresh`, set to `value`.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Invalid`](crate::ErrorKind::Invalid) if the panel has no such option or value, if a pin that must
+    /// move is strapped or driven by something else, or if another program chooses the refresh.
     pub fn change(&self, setting: &Setting, name: &str, value: &str) -> Result<Setting> {
         let mut changed = setting.clone();
         changed.set(&self.profile, &self.wires, name.trim(), value.trim())?;

@@ -10,17 +10,25 @@ use crate::words::{list, same};
 use crate::{Depth, Error, Level, Mode, Profile, Result, Signal};
 use std::collections::BTreeMap;
 
-/// A mode, and a value for each of the panel's options.
+/// A video mode, and a value for each of the panel's options. The option pins' levels follow from it.
+///
+/// ```
+/// use panel_drv::{Plan, Signal};
+/// let plan = Plan::find("lc420euf")?;
+/// let jeida = plan.change(plan.setting(), "mapping", "jeida")?;
+/// assert!(jeida.pins(plan.profile()).contains(&(Signal::LvdsSel, true)));
+/// # Ok::<(), panel_drv::Error>(())
+/// ```
 #[derive(Debug, Clone, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Setting {
     /// The video mode, which is in spec.
     pub mode: Mode,
-    /// The family that it is in.
+    /// The family of frame rates that the mode belongs to.
     pub family: Family,
-    /// The link's bits a colour.
+    /// The depth of the frames that the link carries.
     pub depth: Depth,
-    /// Each option's value.
+    /// The value of each option, by the option's name in the profile.
     pub options: BTreeMap<String, String>,
 }
 
@@ -165,7 +173,7 @@ impl Setting {
         if is_six { 6 } else { self.depth.bits() }
     }
 
-    /// The level of every option pin.
+    /// Returns each option pin, and whether it is high under this setting.
     pub fn pins(&self, profile: &Profile) -> Vec<(Signal, bool)> {
         let mut levels = Vec::new();
         for (name, option) in &profile.options {
@@ -180,7 +188,7 @@ impl Setting {
         levels
     }
 
-    /// What patterns need to know.
+    /// Returns the size, depth and port order for which a [`Pattern`](crate::Pattern) is laid out.
     pub fn layout(&self, profile: &Profile) -> Layout {
         let divisions = self
             .options

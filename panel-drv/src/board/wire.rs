@@ -5,56 +5,56 @@ use crate::i2c::Field;
 use crate::words::words;
 
 words! {
-    /// A GPIO input's own resistor.
+    /// The resistor inside a GPIO chip that holds an input while nothing drives it.
     pub enum Bias {
-        /// To the supply.
+        /// The line is pulled to the supply.
         PullUp = "pull-up",
-        /// To ground.
+        /// The line is pulled to ground.
         PullDown = "pull-down",
-        /// None.
+        /// The chip's resistors are off, and the line floats unless the board has its own.
         Disabled = "disabled",
     }
 }
 
-/// Where a signal is.
+/// What one of the panel's signals is connected to, as a board file's `[signals]` table says.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Wire {
-    /// On a GPIO line.
+    /// The signal is on a GPIO line.
     #[non_exhaustive]
     Gpio {
         /// The line's name, or its offset on the chip.
         line: String,
         /// The chip's label, name or path.
         chip: Option<String>,
-        /// Whether the board inverts it.
+        /// Whether the line is low when the signal is on.
         active_low: bool,
-        /// An input's resistor.
+        /// The chip's own resistor, for an input.
         bias: Option<Bias>,
     },
-    /// In an I2C register.
+    /// The signal is in a register of a part on the I2C bus.
     #[non_exhaustive]
     Register {
         /// The bit, or for brightness the field.
         field: Field,
-        /// Whether the board inverts it.
+        /// Whether the bit is 0 when the signal is on.
         active_low: bool,
     },
-    /// On a PWM channel.
+    /// The signal is on a PWM channel of sysfs.
     #[non_exhaustive]
     Pwm {
         /// The chip's device name, driver or path.
         chip: String,
         /// The channel on that chip.
         channel: u32,
-        /// Whether the board inverts it.
+        /// Whether the backlight is on while the channel is low.
         active_low: bool,
     },
     /// Behind a device of the kernel's backlight class, by name.
     Backlight(String),
-    /// Tied to a level.
+    /// The board ties the pin to this level.
     Strapped(Level),
-    /// Not connected.
+    /// The pin is not connected.
     Open,
     /// Driven or read by something else, such as a converter board or the kernel.
     External,
@@ -63,7 +63,7 @@ pub enum Wire {
 }
 
 impl Wire {
-    /// Whether we drive or read it.
+    /// Whether this library drives or reads the signal, and can therefore keep the rules about it.
     pub fn is_ours(&self) -> bool {
         !matches!(self, Self::Strapped(_) | Self::Open | Self::External)
     }

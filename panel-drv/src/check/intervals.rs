@@ -346,6 +346,7 @@ impl Checker {
             }
         };
         let length = (ms.unwrap_or(0.0).max(0.0) * 1e6).round() as i64;
+        #[expect(deprecated, reason = "an older caller may still read `order`")]
         self.spans.push(Span {
             gap,
             order,

@@ -44,11 +44,11 @@ use std::{sync::Arc, time::Duration};
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Setup {
-    /// The signals in it. A rule that needs another is not checked.
+    /// The signals that the trace holds. A rule that needs any other is not checked.
     pub signals: BTreeSet<Signal>,
-    /// The supplies whose voltage is in it.
+    /// The supplies whose voltage the trace holds.
     pub analogue: BTreeSet<Rail>,
-    /// The control pins and further supplies whose voltage is in it.
+    /// The control pins and further supplies whose voltage the trace holds.
     pub analogue_pins: BTreeSet<Signal>,
     /// Whether a further supply's line is its enable, so that its rise or fall comes after the edge. If not, the line
     /// is the rail itself.
@@ -118,20 +118,23 @@ impl Setup {
 }
 
 /// One interval of the power sequence, as it came up in a trace.
+#[doc(hidden)]
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct Span {
-    /// Which one. For an interval under `order`, it is one of the same part of the sequence.
+    /// Which interval it is. For one under the profile's `order`, this is a stand-in from the same part of the
+    /// sequence.
     pub gap: Gap,
     /// Present for an interval under the profile's `order`.
+    #[deprecated = "use `row` and `ends`, which every span has"]
     pub order: Option<OrderSpan>,
     /// The place of its rule among the rows that [`Checker::finish`] gives.
     pub row: usize,
     /// The signals at whose edges it starts and ends.
     pub ends: [Signal; 2],
-    /// Its start.
+    /// The time of the interval's first edge.
     pub from: Time,
-    /// Its end.
+    /// The time of the interval's second edge.
     pub to: Time,
     /// Its length; none if its two events came in the wrong order.
     pub ms: Option<f64>,
@@ -140,6 +143,7 @@ pub struct Span {
 }
 
 /// Which interval under a profile's `order` a [`Span`] is.
+#[doc(hidden)]
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct OrderSpan {
@@ -158,7 +162,20 @@ struct Seen {
     edge: bool,
 }
 
-/// Judges events, which must come in the order of their times.
+/// Judges a trace against a panel's rules, one event at a time. The events must come in the order of their times.
+///
+/// ```
+/// use panel_drv::check::{Checker, Setup, Verdict};
+/// use panel_drv::{Panel, Plan, sim::Sim};
+/// let plan = Plan::find("lc420euf")?;
+/// let mut panel = Panel::new(plan.clone(), Sim::new(&plan).hardware())?;
+/// panel.start_trace();
+/// panel.on()?;
+/// panel.off()?;
+/// let rows = Checker::judge(plan.profile(), Setup::of(&plan), &panel.take_trace());
+/// assert!(rows.iter().all(|row| row.verdict != Verdict::Fail));
+/// # Ok::<(), panel_drv::Error>(())
+/// ```
 pub struct Checker {
     profile: Profile,
     table: Arc<Rules>,
@@ -178,8 +195,18 @@ pub struct Checker {
     reported_at_start: Vec<RuleId>,
 }
 
+impl std::fmt::Debug for Checker {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Checker")
+            .field("panel", &self.profile.model)
+            .field("setup", &self.setup)
+            .field("levels", &self.levels)
+            .finish_non_exhaustive()
+    }
+}
+
 impl Checker {
-    /// A checker that has seen nothing.
+    /// Makes a checker for this panel's rules, and for a trace that holds what `setup` says.
     pub fn new(profile: &Profile, setup: Setup) -> Self {
         // Only a packet switches an SPI port's dimming on.
         let starts_off = !setup.may_dim_locally
@@ -214,7 +241,7 @@ impl Checker {
         checker.finish(events.last().map_or(Time::ZERO, |event| event.at))
     }
 
-    /// Takes the next event.
+    /// Judges the next event of the trace against those before it.
     pub fn feed(&mut self, event: &Event) {
         let at = event.at;
         self.spans.clear();
@@ -228,8 +255,10 @@ impl Checker {
             Change::Refresh(hz) => self.refresh(at, *hz),
             Change::Packet(packet) => self.packet(at, packet),
             Change::I2c(address) => self.i2c(at, *address),
+            #[expect(deprecated, reason = "an older caller may still send it")]
             Change::Rise(rail, ms) => self.interval(rise_of(*rail), at, *ms),
             Change::Rest(ms) => self.interval(Gap::OffTime, at, *ms),
+            #[expect(deprecated, reason = "an older caller may still send it")]
             Change::Volts(rail, volts) => {
                 self.measure(RuleId::Volts(supply(*rail)), at, *volts, 0.0)
             }
@@ -243,11 +272,13 @@ impl Checker {
     }
 
     /// The intervals that the last event ended, for a timing diagram.
+    #[doc(hidden)]
     pub fn spans(&self) -> &[Span] {
         &self.spans
     }
 
     /// How long a supply is given to rise or fall after its edge in this trace, for a timing diagram.
+    #[doc(hidden)]
     pub fn ramp(&self, supply: Signal, high: bool) -> Duration {
         match supply {
             Signal::Video => Duration::ZERO,
@@ -257,6 +288,7 @@ impl Checker {
 
     /// Every edge that the panel has, in the order that its rules ask for: the power-down, then the power-up. An
     /// instrument cannot tell which of two edges in one sample came first, so feed those in this order.
+    #[doc(hidden)]
     pub fn order_of_edges(&self) -> Vec<(Signal, bool)> {
         self.table.order_of_edges()
     }

@@ -20,9 +20,9 @@ words! {
     pub enum Verdict {
         /// It was put to the test, and held every time.
         Pass = "pass",
-        /// It was broken.
+        /// The rule was broken at least once.
         Fail = "fail",
-        /// The evidence cannot say.
+        /// The trace cannot show whether the rule held. [`Row::reason`] says why.
         NotChecked = "not-checked",
         /// It held, but only to a board file's figure that is looser than the datasheet's.
         Waived = "waived",
@@ -33,14 +33,14 @@ words! {
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Violation {
-    /// When.
+    /// The time of the breach, on the trace's clock.
     #[serde(rename = "at_ns")]
     pub at: Time,
-    /// What happened.
+    /// What happened, as a sentence for the user.
     pub message: String,
 }
 
-/// A line of a report.
+/// The verdict on one rule, with the figures that it rests on.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Row {
@@ -52,7 +52,7 @@ pub struct Row {
     pub label: String,
     /// The unit of the figures.
     pub unit: String,
-    /// The limits.
+    /// The limits that the rule was judged by.
     pub limits: Limits,
     /// The datasheet's limits, where a board file has waived them for the looser `limits`.
     pub waived: Option<Limits>,
@@ -60,29 +60,30 @@ pub struct Row {
     pub listed_only: bool,
     /// The interpretation that the rule rests on.
     pub reading: Option<String>,
-    /// The judgement.
+    /// Whether the rule held, broke, or could not be checked.
     pub verdict: Verdict,
-    /// Why it was not checked.
+    /// Why the rule was not checked, if it was not.
     pub reason: Option<String>,
-    /// How often it was put to the test.
+    /// How often the trace put the rule to the test.
     pub count: u64,
     /// The value that came nearest to a limit, or went furthest past.
     pub measured: Option<f64>,
-    /// How far that was inside the limit.
+    /// How far `measured` was inside its limit. It is negative if the rule was broken.
     pub margin: Option<f64>,
-    /// The least value.
+    /// The least value that was measured.
     pub min: Option<f64>,
-    /// The middle value.
+    /// The median of the values. Past 16,384 of them, it is that of an even sample.
     pub median: Option<f64>,
-    /// The greatest value.
+    /// The greatest value that was measured.
     pub max: Option<f64>,
-    /// How often it was broken.
+    /// How often the rule was broken.
     pub broken: u64,
-    /// The first hundred breaches.
+    /// The first hundred breaches, in the order of their times.
     pub violations: Vec<Violation>,
 }
 
 /// Gathers the evidence for a [`Row`].
+#[doc(hidden)]
 #[derive(Debug, Clone)]
 pub struct Tally {
     row: Row,
@@ -307,7 +308,7 @@ impl Tally {
         }
     }
 
-    /// The verdict.
+    /// Returns the rule's row, with the verdict on all the evidence.
     pub fn finish(mut self) -> Row {
         let mut row = self.row;
         self.values.sort_by(f64::total_cmp);

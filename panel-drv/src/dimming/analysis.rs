@@ -139,6 +139,10 @@ impl Analyser {
     }
 
     /// The light that each zone needs, in wire order: that of its brightest pixel, so that small highlights stay.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Invalid`](crate::ErrorKind::Invalid) if the frame is not of the panel's size.
     pub fn analyse(&mut self, frame: &Frame) -> Result<&[f32]> {
         self.accept(frame)?;
         let format = if frame.depth() == Depth::Ten {
@@ -253,16 +257,28 @@ impl Analyser {
     }
 
     /// Raises the pixels of dimmed zones, so that they look as they would under a full backlight.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Invalid`](crate::ErrorKind::Invalid) if the frame is not of the panel's size.
     pub fn compensate(&mut self, frame: &mut Frame, light: &[f32]) -> Result<()> {
         self.scale(frame, light, |grey| 1.0 / grey.max(1.0 / MOST_GAIN))
     }
 
     /// Changes a frame into what it looks like under this light.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Invalid`](crate::ErrorKind::Invalid) if the frame is not of the panel's size.
     pub fn illuminate(&mut self, frame: &mut Frame, light: &[f32]) -> Result<()> {
         self.scale(frame, light, |grey| grey)
     }
 
     /// The share of pixels that need more light than is behind them.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Invalid`](crate::ErrorKind::Invalid) if the frame is not of the panel's size.
     pub fn clipped(&mut self, frame: &Frame, light: &[f32]) -> Result<f64> {
         self.spread(frame, light)?;
         let mut above = 0;
@@ -296,7 +312,7 @@ impl Smoother {
     /// The time in which a zone closes 63 % of the way down.
     pub const FALL: Duration = Duration::from_millis(300);
 
-    /// Starts with every zone at full.
+    /// Makes a smoother for this port, with every zone at full light.
     pub fn new(plan: &super::ZonePlan) -> Self {
         Self {
             light: vec![1.0; plan.zones],
@@ -317,7 +333,7 @@ impl Smoother {
         &self.levels
     }
 
-    /// The light of the last levels.
+    /// Returns each zone's light as of the last step, from 0 to 1.
     pub fn light(&self) -> &[f32] {
         &self.light
     }

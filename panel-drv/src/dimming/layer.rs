@@ -29,9 +29,9 @@ impl LayerFormat {
 /// A rectangle of pixels.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Area {
-    /// Its top left corner.
+    /// The x and y of the rectangle's top left corner.
     pub origin: [i32; 2],
-    /// Its width and height.
+    /// The rectangle's width and height.
     pub size: [u32; 2],
 }
 
@@ -42,11 +42,11 @@ impl Area {
     }
 }
 
-/// A plane of a picture.
+/// One plane of the screen: a buffer, and where it is shown.
 #[derive(Debug, Clone, Copy)]
 #[non_exhaustive]
 pub struct Layer<'a> {
-    /// The buffer.
+    /// The buffer that holds the plane's pixels.
     pub bytes: &'a [u8],
     /// The bytes from one row to the next.
     pub pitch: usize,

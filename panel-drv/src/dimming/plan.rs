@@ -8,15 +8,15 @@ const ENABLE: u16 = 1 << 0;
 const SCANNING: u16 = 1 << 1;
 const REVERSE: u16 = 1 << 7;
 
-/// How packets are sent on one board.
+/// The settings with which local dimming packets are sent on one board.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ZonePlan {
-    /// Levels in a packet.
+    /// The number of zones, each of which has one level in a packet.
     pub zones: usize,
     /// The size of a word, and so the scale of the levels.
     pub word: Depth,
-    /// SCLK's frequency.
+    /// The frequency of the port's clock, SCLK.
     pub clock_hz: u32,
     /// The pause after each word.
     pub word_delay_us: u16,
@@ -83,6 +83,11 @@ impl ZonePlan {
     }
 
     /// The words that set these levels, which are in wire order. With `None`, the words that end local dimming.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Invalid`](crate::ErrorKind::Invalid) unless there is one level for each zone, and each fits in a
+    /// word.
     pub fn packet(&self, levels: Option<&[u16]>) -> Result<Vec<u16>> {
         let full = self.word.full();
         let mut words = vec![
@@ -158,7 +163,7 @@ pub struct ZoneMap {
 }
 
 impl ZoneMap {
-    /// Columns and rows.
+    /// Returns the number of columns and of rows in the grid.
     pub fn grid(&self) -> [usize; 2] {
         [self.columns, self.cells.len() / self.columns]
     }

@@ -28,6 +28,15 @@ struct PortState {
     failure: Option<Error>,
 }
 
+impl std::fmt::Debug for ZonePort {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("ZonePort")
+            .field("plan", &self.plan)
+            .field("is_on", &self.is_on())
+            .finish_non_exhaustive()
+    }
+}
+
 impl ZonePort {
     pub(crate) fn new(spi: Box<dyn SpiPort>, plan: &ZonePlan, recorder: Recorder) -> Self {
         let port = PortState {
@@ -44,12 +53,17 @@ impl ZonePort {
         }
     }
 
-    /// The port's settings.
+    /// Returns the settings with which this port sends its packets.
     pub fn plan(&self) -> &ZonePlan {
         &self.plan
     }
 
     /// Sets the levels, in wire order. Says whether they went out now, rather than being kept for later.
+    ///
+    /// # Errors
+    ///
+    /// Fails if [`ZonePlan::packet`] refuses the levels, or if the transfer fails. The panel then takes a failed
+    /// transfer for a fault.
     pub fn send(&self, levels: &[u16]) -> Result<bool> {
         let words = self.plan.packet(Some(levels))?;
         self.announce(true);
@@ -57,6 +71,10 @@ impl ZonePort {
     }
 
     /// Ends local dimming, so that the whole backlight follows PWM. Answers like [`ZonePort::send`].
+    ///
+    /// # Errors
+    ///
+    /// Fails if the transfer does.
     pub fn disable(&self) -> Result<bool> {
         self.announce(false);
         self.put(self.plan.packet(None)?)
@@ -64,6 +82,10 @@ impl ZonePort {
 
     /// Sends the levels, or with `None` the end of local dimming, if the panel is lit, and says whether it was.
     /// Nothing is kept, so no packet goes out at a moment that the caller did not choose.
+    ///
+    /// # Errors
+    ///
+    /// Fails as [`ZonePort::send`] does.
     pub fn send_in_frame(&self, levels: Option<&[u16]>) -> Result<bool> {
         let words = self.plan.packet(levels)?;
         let mut port = lock(&self.port);

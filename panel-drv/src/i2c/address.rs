@@ -21,7 +21,12 @@ impl Address {
     /// The module's own addresses, which its datasheet spells A0, E8 and EA.
     pub const RESERVED: [u8; 3] = [0x50, 0x74, 0x75];
 
-    /// Refuses the module's addresses in either spelling, and those that the I2C specification sets aside.
+    /// Makes an address from its 7-bit number.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Invalid`](crate::ErrorKind::Invalid) for the module's own addresses in either spelling, for any
+    /// other 8-bit spelling, and for those that the I2C specification sets aside.
     pub fn new(number: u32) -> Result<Self> {
         let seven = if number > 0x7F { number >> 1 } else { number };
         match u8::try_from(seven) {
@@ -45,7 +50,7 @@ impl Address {
         ))
     }
 
-    /// The 7-bit number.
+    /// Returns the address as a 7-bit number.
     pub fn get(self) -> u8 {
         self.0
     }

@@ -9,15 +9,15 @@ use std::collections::BTreeMap;
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Field {
-    /// `part.register` or `part.register.field`.
+    /// The field's path: `part.register` or `part.register.field`.
     pub name: String,
-    /// The part's address.
+    /// The I2C address of the part that has the register.
     pub address: Address,
-    /// The register's number.
+    /// The register's number within its part.
     pub index: u16,
-    /// The lowest bit.
+    /// The place of the field's lowest bit in the register.
     pub shift: u8,
-    /// How many bits.
+    /// The number of bits in the field.
     pub width: u8,
     /// Whether writes are refused.
     pub read_only: bool,
@@ -35,12 +35,12 @@ pub struct Field {
 }
 
 impl Field {
-    /// The largest value.
+    /// Returns the largest value that the field can hold.
     pub fn max(&self) -> u32 {
         u32::MAX >> (32 - self.width.clamp(1, 32))
     }
 
-    /// Its bits within the register.
+    /// Returns the field's bits, in their places within the register.
     pub fn mask(&self) -> u32 {
         self.max() << self.shift
     }
@@ -51,6 +51,10 @@ impl Field {
     }
 
     /// Reads a named value or a number that fits.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Invalid`](crate::ErrorKind::Invalid) if the text is neither, and says what the field takes.
     pub fn parse_value(&self, text: &str) -> Result<u32> {
         let named = self
             .values

@@ -263,6 +263,11 @@ impl RegisterMap {
     }
 
     /// The address that a part's name or a number means.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Invalid`](crate::ErrorKind::Invalid) if `part` is neither a declared part nor a usable address. The
+    /// module's own addresses are never usable.
     pub fn address(&self, part: &str) -> Result<Address> {
         if let Some((_, address)) = self.parts().find(|(name, _)| same(name, part)) {
             return Ok(address);
@@ -278,6 +283,11 @@ impl RegisterMap {
 
     /// Finds `PART.REGISTER` or `PART.REGISTER.FIELD`. The part and the register may be numbers, and need not then
     /// be declared.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Invalid`](crate::ErrorKind::Invalid) if the part or the register is unknown, if the address is the
+    /// module's own, or if the register's number is too large for the part.
     pub fn find(&self, path: &str) -> Result<Field> {
         let (part, rest) = path.split_once('.').unwrap_or((path, ""));
         let address = self.address(part)?;

@@ -9,6 +9,17 @@ use std::sync::{Arc, Mutex};
 const TRIES: usize = 3;
 
 /// A handle on a panel's I2C bus. Clones share the bus, and may be used from any thread.
+///
+/// [`Panel::registers`](crate::Panel::registers) gives one, where the board file has an `[i2c]` table.
+///
+/// ```
+/// # use panel_drv::{Result, i2c::Registers};
+/// fn raise_p3(registers: &Registers) -> Result<u32> {
+///     let pin = registers.map().find("io.output.p3")?;
+///     registers.write(&pin, 1)?;
+///     registers.read(&pin)
+/// }
+/// ```
 #[derive(Clone)]
 pub struct Registers(Arc<Shared>);
 
@@ -18,6 +29,14 @@ struct Shared {
     /// The bits that the sequencer drives.
     owned: Vec<(Signal, Field)>,
     recorder: Recorder,
+}
+
+impl std::fmt::Debug for Registers {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Registers")
+            .field("map", &self.0.map)
+            .finish_non_exhaustive()
+    }
 }
 
 impl Registers {
@@ -33,21 +52,30 @@ impl Registers {
         }))
     }
 
-    /// The declared registers.
+    /// Returns the declared registers, in which a [`Field`] is found by its name.
     pub fn map(&self) -> &RegisterMap {
         &self.0.map
     }
 
-    /// Reads a register or field.
+    /// Reads a register or a field, whose value is shifted down to bit 0.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Hardware`](ErrorKind::Hardware) if the part does not answer in three tries, and with
+    /// [`Invalid`](ErrorKind::Invalid) if the address is the module's own.
     pub fn read(&self, field: &Field) -> Result<u32> {
         self.with_bus(field, |bus| {
             Ok((self.read_register(bus, field)? & field.mask()) >> field.shift)
         })
     }
 
-    /// Writes a register or field, and reads it back unless its declaration says not to.
+    /// Writes a register or a field, and reads it back unless its declaration says not to.
     ///
-    /// A write that would move one of the panel's signals is refused, since only the sequencer may do that.
+    /// # Errors
+    ///
+    /// Fails with [`Invalid`](ErrorKind::Invalid) if the field is read-only, the value does not fit, or the write could
+    /// move one of the panel's signals, which only the power sequence may do. Fails with
+    /// [`Hardware`](ErrorKind::Hardware) if, in three tries, the part does not answer or reads back another value.
     pub fn write(&self, field: &Field, value: u32) -> Result<()> {
         if field.read_only {
             return Err(Error::invalid(format!("{} is read-only", field.name)));

@@ -9,7 +9,7 @@ use std::{os::fd::BorrowedFd, time::Duration};
 /// Waking an idle processor takes a while, so the last stretch before a power step is spent awake.
 const SPIN: Duration = Duration::from_micros(700);
 
-/// `CLOCK_MONOTONIC`.
+/// Linux's `CLOCK_MONOTONIC`, which also stamps vertical blanks. It stands still while the machine is suspended.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Monotonic;
 

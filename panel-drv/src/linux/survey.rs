@@ -9,6 +9,7 @@ use crate::{Plan, Signal, Wire};
 use std::path::{Path, PathBuf};
 
 /// A machine's devices, each by the name that is least likely to change.
+#[doc(hidden)]
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct Survey {
@@ -16,15 +17,15 @@ pub struct Survey {
     pub connectors: Vec<(String, String)>,
     /// Each free, named GPIO line's chip and name.
     pub lines: Vec<(String, String)>,
-    /// PWM chips.
+    /// The name of each PWM chip.
     pub pwm: Vec<String>,
     /// Devices of the backlight class.
     pub backlights: Vec<String>,
-    /// I2C adapters.
+    /// The name of each I2C adapter.
     pub i2c: Vec<String>,
-    /// SPI devices.
+    /// The name of each SPI device.
     pub spi: Vec<String>,
-    /// hwmon devices.
+    /// The name of each hardware monitor, which may be a thermometer.
     pub hwmon: Vec<String>,
 }
 
@@ -41,7 +42,8 @@ fn names(nodes: Vec<Node>) -> Vec<String> {
         .collect()
 }
 
-/// Looks at the machine.
+/// Lists the devices of this machine that a panel could be wired to.
+#[doc(hidden)]
 pub fn survey() -> Survey {
     let mut connectors = Connector::all();
     connectors
@@ -65,6 +67,7 @@ pub fn survey() -> Survey {
 }
 
 /// The sysfs folder of each device that a plan uses, or `None` for one that it needs and that is not there.
+#[doc(hidden)]
 pub fn devices_of(plan: &Plan) -> Vec<Option<PathBuf>> {
     let lines = Lines::scan(plan.file.gpio.abi);
     let folder = |node: crate::Result<Node>| node.ok().map(|node| node.path);

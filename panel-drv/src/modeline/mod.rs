@@ -14,7 +14,7 @@ const KEYWORD: &str = "modeline ";
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Pasted {
-    /// The timing.
+    /// The timing that the text gives.
     pub mode: Mode,
     /// The level of DE during the picture, if the form states one.
     pub de_active: Option<Level>,
@@ -46,6 +46,10 @@ impl From<Mode> for Pasted {
 
 impl Pasted {
     /// Reads the forms that [`Mode::parse_all`] reads, and also takes a timing whose DE is inverted.
+    ///
+    /// # Errors
+    ///
+    /// Fails as [`Mode::parse_all`] does, but for an inverted DE.
     pub fn parse_all(text: &str) -> Result<Vec<Self>> {
         parse_all(text)
     }

@@ -22,15 +22,15 @@ use std::{fmt, str::FromStr};
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Layout {
-    /// Width and height.
+    /// The panel's width and height, in pixels.
     pub size: [u32; 2],
     /// The link's depth; a pattern's levels are on this scale.
     pub depth: Depth,
-    /// LVDS ports or V-by-One lanes.
+    /// The number of LVDS ports or V-by-One lanes that share the columns.
     pub ports: u32,
     /// The vertical strips among which the lanes are divided.
     pub divisions: u32,
-    /// The test card's heading.
+    /// The heading that the test card shows.
     pub title: String,
     /// Whether the link drops the two low bits of an 8-bit level.
     pub six_bit: bool,
@@ -68,6 +68,13 @@ impl Layout {
 }
 
 /// A test pattern. It is read from, and written as, its name.
+///
+/// ```
+/// use panel_drv::Pattern;
+/// assert_eq!("grey:50%".parse::<Pattern>()?, Pattern::GreyShare(5000));
+/// assert_eq!(Pattern::TestCard.to_string(), "testcard");
+/// # Ok::<(), panel_drv::Error>(())
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Pattern {
@@ -163,12 +170,17 @@ impl Pattern {
         }
     }
 
-    /// Whether it changes from frame to frame.
+    /// Whether the pattern changes from frame to frame, and so must be drawn again for each.
     pub fn moves(self) -> bool {
         self == Self::MovingBar
     }
 
-    /// The pattern laid out for a panel, as it is in frame number `frame`. Fails on a level above the link's depth.
+    /// Lays the pattern out for a panel, as it is in frame number `frame`.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Invalid`](crate::ErrorKind::Invalid) if the pattern has a level above the highest of the link's
+    /// depth.
     pub fn scene(self, layout: &Layout, frame: u64) -> Result<Scene> {
         let full = layout.depth.full();
         let mut scene = Scene::new(layout);

@@ -6,7 +6,7 @@ use crate::words::words;
 use serde::{Deserialize, Serialize};
 
 words! {
-    /// How a panel is lit.
+    /// What lights a panel, and whether its driver is part of the module.
     pub enum BacklightKind {
         /// LEDs with their driver built in.
         LedDriver = "led-driver",
@@ -19,18 +19,18 @@ words! {
     }
 }
 
-/// The backlight's rules.
+/// The frequencies and duties at which a panel's backlight may run.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 #[non_exhaustive]
 pub struct Backlight {
-    /// How the panel is lit.
+    /// What lights the panel, and where its driver is.
     pub kind: BacklightKind,
     /// Built-in driver boards, each with a Status pin.
     pub driver_boards: u8,
     /// Whether a built-in driver has a Status pin.
     pub status_pin: bool,
-    /// PWM periods in a frame; ours, if the profile does not say.
+    /// The number of PWM periods in a frame. It is assumed if the profile does not say.
     #[serde(deserialize_with = "stated_multiple")]
     pub pwm_per_frame: u8,
     /// The PWM frequency. A fixed one is both the least and the most.
@@ -50,7 +50,7 @@ pub struct Backlight {
     pub with_local_dimming: Option<DimmingPwm>,
     /// How long the duty is 100 % after the lamps strike.
     pub start_at_full: Option<Interval>,
-    /// The budget for low duties.
+    /// How long fluorescent lamps may run at a low duty, if that is limited.
     pub deep_dimming: Option<DeepDimming>,
     /// What an external LED driver must supply.
     pub strings: Option<Strings>,
@@ -63,7 +63,7 @@ pub struct Backlight {
 }
 
 impl Backlight {
-    /// What `pwm_per_frame` holds until a profile has stated it, or ours has been put in.
+    /// The number of PWM periods in a frame, while local dimming is on.
     pub(super) const UNSTATED: u8 = 0;
 }
 
@@ -104,58 +104,58 @@ impl Default for Backlight {
 pub struct DimmingPwm {
     /// PWM periods in a frame.
     pub pwm_per_frame: u8,
-    /// The range of a high level.
+    /// The range of the PWM pin's high level.
     pub high_volts: Option<Limits>,
     /// The longest rise or fall, which we time from 10 to 90 %.
     pub max_edge_us: Option<f64>,
-    /// Our interpretation.
+    /// How we interpret these rules, where the datasheet is unclear.
     pub reading: Option<String>,
 }
 
-/// The budget for low duties on fluorescent lamps.
+/// The limits on running fluorescent lamps at a low duty, which is called deep dimming.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct DeepDimming {
-    /// A duty under this is deep.
+    /// A duty under this percentage counts as deep dimming.
     pub below_percent: f64,
-    /// How long the lamps must have been lit.
+    /// How long the lamps must have been lit before deep dimming starts.
     pub warm_up_s: f64,
-    /// The longest spell.
+    /// The longest that one spell of deep dimming may last.
     pub max_s: f64,
     /// After a spell, the lamps run at a normal duty for this many times as long.
     pub rest_ratio: f64,
 }
 
-/// Bare LED strings.
+/// The LED strings of a backlight that has no driver of its own.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Strings {
-    /// How many, in parallel.
+    /// The number of strings, which are in parallel.
     pub count: u8,
-    /// The current of each.
+    /// The typical current of each string.
     pub typ_ma: f64,
-    /// The most current of each.
+    /// The most current that each string may carry.
     pub max_ma: f64,
-    /// The voltage of each.
+    /// The typical voltage across each string.
     pub typ_volts: f64,
 }
 
-/// The SPI local dimming port.
+/// The limits and the packet of a panel's SPI local dimming port.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Dimming {
-    /// Levels in a packet.
+    /// The number of zones, each of which has one level in a packet.
     pub zones: u8,
     /// A packet's first word, in 8-bit words.
     pub indicator_8bit: u8,
     /// A packet's first word, in 10-bit words.
     pub indicator_10bit: u16,
-    /// SCLK's frequency.
+    /// The limits on the frequency of the clock, SCLK.
     pub clock_khz: Limits,
-    /// From a word's last rising edge to the next word's first.
+    /// The limits on the time from a word's last rising edge to the next word's first.
     pub word_gap_us: Limits,
     /// How long SCLK is high in each bit.
     pub pulse_us: Option<Limits>,
@@ -164,7 +164,7 @@ pub struct Dimming {
     pub within_vsync: bool,
     /// The zone behind each cell of the screen, in rows from the top left. Zones count from 1 in wire order.
     pub map: Vec<Vec<u8>>,
-    /// Our interpretation.
+    /// How we interpret the port's description, where the datasheet is unclear.
     pub reading: Option<String>,
 }
 
@@ -183,10 +183,10 @@ impl Dimming {
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Care {
-    /// The panel is lit for less than this.
+    /// The panel must be lit for fewer hours a day than this.
     pub max_hours_a_day: f64,
     /// The longest that a picture stands still.
     pub still_s: f64,
-    /// How long it then moves.
+    /// How long the picture must move after it has stood still for `still_s`.
     pub moving_s: f64,
 }

@@ -46,16 +46,26 @@ impl Profile {
     }
 
     /// The text of the profile that [`Profile::find`] reads.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Invalid`](crate::ErrorKind::Invalid) if `name` is no known panel and no readable file.
     pub fn source(name: &str) -> Result<String> {
         Self::document(Path::new(""), name).map(|document| document.text)
     }
 
-    /// A built-in model, or else the profile at that path, or else a panel that Linux knows.
+    /// Reads the profile of a built-in model, or else the file at that path, or else that of a panel that Linux knows.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Invalid`](crate::ErrorKind::Invalid) if `name` is none of those, and suggests near names; or if the
+    /// file has a flaw, as [`Profile::parse`] does.
     pub fn find(name: &str) -> Result<Self> {
         Self::find_from(Path::new(""), name)
     }
 
     /// The compiled-in panels whose names are nearly this one, the nearest first.
+    #[doc(hidden)]
     pub fn names_like(name: &str) -> Vec<&'static str> {
         let wanted = letters(name);
         if wanted.len() > LONGEST_NAME {

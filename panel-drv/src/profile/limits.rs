@@ -7,16 +7,16 @@ use std::fmt;
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Range<T> {
-    /// The least allowed.
+    /// The least value that is allowed.
     pub min: T,
-    /// The typical value.
+    /// The value that the datasheet gives as typical.
     pub typ: T,
-    /// The most allowed.
+    /// The greatest value that is allowed.
     pub max: T,
 }
 
 impl<T> Range<T> {
-    /// The range with each column changed alike.
+    /// The greatest value that is allowed, if there is an upper limit.
     pub fn map<U>(self, change: impl Fn(T) -> U) -> Range<U> {
         Range {
             min: change(self.min),
@@ -60,17 +60,17 @@ pub struct Limits {
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct OtherLimit {
-    /// Its name for programs.
+    /// The limit's name for programs, as a report's `id`.
     pub id: String,
-    /// Its name in words.
+    /// The limit's name in words, for a table.
     pub label: String,
-    /// The unit of its figures.
+    /// The unit of the limit's figures.
     #[serde(default)]
     pub unit: String,
     /// Its figures; none for a limit that is a drawing or a formula.
     #[serde(default, serialize_with = "given_columns")]
     pub limits: Limits,
-    /// What it takes to measure it.
+    /// The instrument that it takes to measure, such as `a current probe`.
     pub needs: String,
 }
 

@@ -14,7 +14,7 @@ words! {
         VByOne = "v-by-one",
         /// Parallel RGB, which Linux calls DPI.
         Parallel = "parallel",
-        /// Embedded DisplayPort.
+        /// Embedded DisplayPort, whose link training the kernel's driver owns.
         Edp = "edp",
         /// The figures came from a source that does not say.
         Unknown = "unknown",
@@ -22,21 +22,21 @@ words! {
 }
 
 words! {
-    /// An edge of a clock.
+    /// The edge of the pixel clock at which a parallel panel samples its data.
     pub enum ClockEdge {
-        /// From low to high.
+        /// The panel samples as the clock goes from low to high.
         Rising = "rising",
-        /// From high to low.
+        /// The panel samples as the clock goes from high to low.
         Falling = "falling",
     }
 }
 
-/// The video interface.
+/// The interface over which a panel takes video.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(try_from = "WrittenLink")]
 #[non_exhaustive]
 pub struct Link {
-    /// Which interface.
+    /// The kind of interface, such as LVDS.
     pub kind: LinkKind,
     /// Ports or lanes; each carries one pixel a clock.
     pub ports: u32,
@@ -96,7 +96,12 @@ impl TryFrom<String> for WrittenKind {
 }
 
 impl LinkKind {
-    /// Fails, with the reason, if `name` is a name of MIPI DSI.
+    /// Explains to a user who has named MIPI DSI why that cannot be driven.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Invalid`](crate::ErrorKind::Invalid) if `name` is a name of MIPI DSI.
+    #[doc(hidden)]
     pub fn refuse_dsi(name: &str) -> crate::Result<()> {
         let name = name.to_lowercase();
         if name.contains("dsi") || name.contains("mipi") {

@@ -42,14 +42,21 @@ use crate::{Level, Rail, Result, Signal};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
-/// One panel model.
+/// Everything that a driver must know of one panel model: its timing, power sequence, backlight and pins.
+///
+/// ```
+/// use panel_drv::{Profile, profile::Gap};
+/// let profile = Profile::find("lc420euf")?;
+/// assert_eq!(profile.limits_of(Gap::OffTime).min, Some(1000.0));
+/// # Ok::<(), panel_drv::Error>(())
+/// ```
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(try_from = "written::WrittenProfile")]
 #[non_exhaustive]
 pub struct Profile {
     /// The model name, without a suffix.
     pub model: String,
-    /// One line for `list`.
+    /// A description of the panel in one line.
     pub description: String,
     /// Whose figures these are, where they are no datasheet's.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -68,31 +75,31 @@ pub struct Profile {
     pub power_cycle_on_change: bool,
     /// The module's own 7-bit I2C addresses.
     pub i2c_addresses: Vec<u8>,
-    /// Pixels and millimetres.
+    /// The size of the picture, in pixels and in millimetres.
     pub size: Size,
-    /// The video interface.
+    /// The interface over which the panel takes video.
     pub link: Link,
-    /// The video timing limits.
+    /// The limits that a video mode must keep.
     pub timing: Timing,
     /// The intervals of the power sequence.
     pub sequence: BTreeMap<Gap, Interval>,
-    /// The further supplies and pins.
+    /// The supplies and pins that the panel has beside the usual signals, such as AVDD or RESET.
     pub pins: BTreeMap<Signal, ExtraPin>,
-    /// The intervals between their edges.
+    /// The intervals that involve those further supplies and pins, VBL or PWM.
     pub order: Vec<Order>,
     /// The rules of the backlight.
     pub backlight: Backlight,
     /// The settings that pins select, by name.
     pub options: BTreeMap<String, PinOption>,
-    /// The SPI local dimming port.
+    /// The SPI local dimming port, if the panel has one.
     pub dimming: Option<Dimming>,
     /// Limits for use as a public display.
     pub care: Option<Care>,
-    /// VLCD and VBL.
+    /// The electrical limits of VLCD and VBL, where the profile gives them.
     pub supplies: BTreeMap<Rail, Supply>,
     /// The optical table. [`Optics::gives`] says which of its figures are the profile's.
     pub optics: Optics,
-    /// The pinouts.
+    /// The module's connectors, each with its pinout.
     pub connectors: Vec<Connector>,
     /// The voltages of the control pins.
     pub levels: Vec<PinLevels>,
@@ -112,14 +119,14 @@ pub struct Profile {
     pub(crate) parts: BTreeMap<String, PartSpec>,
 }
 
-/// The active area.
+/// The size of a panel's active area.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Size {
-    /// Width and height.
+    /// The width and height, in pixels.
     pub pixels: [u32; 2],
-    /// Width and height; zero if the profile does not say.
+    /// The width and height in millimetres, or zeros if the profile does not say.
     #[serde(default)]
     pub active_mm: [f64; 2],
 }
@@ -155,25 +162,25 @@ pub struct PinOption {
     pub supply: Option<Rail>,
 }
 
-/// A supply's limits.
+/// The electrical limits of one of a panel's supplies.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Supply {
-    /// The operating range.
+    /// The range of voltage in which the module works.
     pub volts: Range<f64>,
     /// Above this the module is damaged. Like the currents, it is infinite if the profile does not say.
     #[serde(default = "no_limit")]
     pub absolute_max_volts: f64,
-    /// The most that it draws when running.
+    /// The most current that the module draws while it runs.
     #[serde(default = "no_limit")]
     pub max_amps: f64,
-    /// The most that it draws at switch-on.
+    /// The most current that the module draws at switch-on.
     #[serde(default = "no_limit")]
     pub inrush_amps: f64,
-    /// The dip that it tolerates.
+    /// The dip below `volts` that the module tolerates. With `None`, it tolerates none.
     pub dip: Option<Dip>,
-    /// The ripple that it tolerates.
+    /// The ripple that the module tolerates, if the datasheet limits it.
     pub ripple: Option<Ripple>,
 }
 
@@ -182,9 +189,9 @@ pub struct Supply {
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Dip {
-    /// How low.
+    /// The lowest voltage that the dip may reach.
     pub min_volts: f64,
-    /// How long.
+    /// The longest that the dip may last.
     pub max_ms: f64,
 }
 
@@ -193,9 +200,9 @@ pub struct Dip {
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Ripple {
-    /// The most, in volts from peak to peak.
+    /// The most ripple, in volts from peak to peak.
     pub max_vpp: f64,
-    /// Our interpretation.
+    /// How we interpret the datasheet's figure, where it is unclear.
     pub reading: Option<String>,
 }
 
@@ -204,12 +211,12 @@ pub struct Ripple {
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Connector {
-    /// Its designator.
+    /// The connector's name in the datasheet, such as `CN1`.
     pub name: String,
     /// The maker's part number.
     #[serde(default)]
     pub part: String,
-    /// Pin 1 first. A pin that carries a [`Signal`] has that signal's name.
+    /// The name of each pin, from pin 1 on. A pin that carries a [`Signal`] has that signal's name.
     pub pins: Vec<String>,
     /// The pins, from 1, that the maker uses and that must be left unconnected.
     #[serde(default)]
@@ -217,7 +224,12 @@ pub struct Connector {
 }
 
 impl Profile {
-    /// Reads and checks a profile's text. The error has a line for each flaw, which begins with `origin` and the line.
+    /// Reads and checks a profile's text. `origin` names the text in errors.
+    ///
+    /// # Errors
+    ///
+    /// Fails with [`Invalid`](crate::ErrorKind::Invalid) if a key is unknown, missing or out of range, or if the
+    /// figures contradict each other. The message has a line for each flaw.
     pub fn parse(text: &str, origin: &str) -> Result<Self> {
         written::read(&Document::new(origin, text))
     }

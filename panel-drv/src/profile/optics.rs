@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 #[serde(from = "WrittenOptics")]
 #[non_exhaustive]
 pub struct Optics {
-    /// White over black.
+    /// The limits on the contrast ratio, which is white's luminance over black's.
     pub contrast: Limits,
     /// Whether contrast is the best of the uniformity points; otherwise it is taken at the centre.
     pub contrast_best_of_points: bool,
@@ -20,19 +20,19 @@ pub struct Optics {
     pub luminance_3d: Option<Limits>,
     /// What one eye sees of the other's picture.
     pub crosstalk_3d_percent: Option<Limits>,
-    /// How even white is.
+    /// The limit on how much white may vary across the screen.
     pub uniformity: Uniformity,
-    /// The nominal gamma.
+    /// The nominal exponent from a grey level to its luminance.
     pub gamma: f64,
     /// How far each colour coordinate may be from its typical value.
     pub colour_tolerance: f64,
-    /// CIE 1931 x and y.
+    /// The typical CIE 1931 x and y of full red.
     pub red: [f64; 2],
-    /// CIE 1931 x and y.
+    /// The typical CIE 1931 x and y of full green.
     pub green: [f64; 2],
-    /// CIE 1931 x and y.
+    /// The typical CIE 1931 x and y of full blue.
     pub blue: [f64; 2],
-    /// CIE 1931 x and y.
+    /// The typical CIE 1931 x and y of full white.
     pub white: [f64; 2],
     /// Grey levels from 0 to full scale, each with its typical luminance in percent of white.
     pub grey_scale: Vec<(u16, f64)>,
@@ -121,23 +121,24 @@ words! {
     }
 }
 
-/// The uniformity row.
+/// A datasheet's limit on how much white may vary across the screen.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Uniformity {
-    /// 5 or 9.
+    /// The number of points that are measured: 5 or 9.
     pub points: u8,
     /// How the points are combined.
     pub formula: UniformityFormula,
-    /// The limit on the result.
+    /// The limit on the formula's result.
     pub limit: f64,
-    /// Our interpretation.
+    /// How we interpret the datasheet's figure, where it is unclear.
     pub reading: Option<String>,
 }
 
 impl Optics {
-    /// The keys that have a stand-in.
+    /// The keys for which sRGB's figure, or no limit, stands in when a profile leaves them out.
+    #[doc(hidden)]
     pub const KEYS: [&'static str; 10] = [
         "contrast",
         "luminance",

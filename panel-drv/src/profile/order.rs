@@ -12,7 +12,7 @@ pub(crate) const MOST_PINS: usize = 12;
 pub(super) const ASSUMED_SLEW_MS: f64 = 10.0;
 
 words! {
-    /// What a further signal is.
+    /// Whether an [`ExtraPin`] switches a supply or is a logic input.
     pub enum PinKind {
         /// The enable of a supply, such as AVDD.
         Supply = "supply",
@@ -26,7 +26,7 @@ words! {
 #[serde(from = "WrittenPin")]
 #[non_exhaustive]
 pub struct ExtraPin {
-    /// What it is.
+    /// Whether it is a supply, which takes time to rise and fall, or a logic input.
     pub kind: PinKind,
     /// A supply's typical voltage.
     pub volts: Option<f64>,
@@ -95,9 +95,9 @@ impl ExtraPin {
 #[serde(try_from = "String", into = "String")]
 #[non_exhaustive]
 pub struct Edge {
-    /// What moves.
+    /// The signal that moves.
     pub signal: Signal,
-    /// Where to.
+    /// The level that it moves to, where high means on.
     pub level: Level,
 }
 
@@ -164,7 +164,7 @@ pub struct Order {
     pub from: Edge,
     /// The edge that follows.
     pub to: Edge,
-    /// What the datasheet calls it.
+    /// The interval's symbol in the datasheet, such as `T2`.
     #[serde(default)]
     pub symbol: String,
     /// The shortest that it may be; with none, only the order is asked for.
@@ -176,7 +176,7 @@ pub struct Order {
 }
 
 impl Order {
-    /// The limits, in milliseconds.
+    /// Returns the interval's limits in milliseconds. With no `min_ms`, the least is 0.
     pub fn limits(&self) -> Limits {
         Limits::new(self.min_ms.or(Some(0.0)), self.max_ms)
     }

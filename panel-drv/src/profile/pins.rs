@@ -22,13 +22,13 @@ pub struct PinLevels {
     /// The pins that share these figures.
     #[serde(deserialize_with = "declared_list")]
     pub signals: Vec<Signal>,
-    /// The range of a low level.
+    /// The range of voltage that the pins read as low.
     #[serde(
         skip_serializing_if = "Option::is_none",
         serialize_with = "given_columns"
     )]
     pub low_volts: Option<Limits>,
-    /// The range of a high level.
+    /// The range of voltage that the pins read as high.
     #[serde(
         skip_serializing_if = "Option::is_none",
         serialize_with = "given_columns"

@@ -61,12 +61,12 @@ impl Gap {
     }
 }
 
-/// An interval's limits.
+/// The limits that a datasheet puts on the time between two edges.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Interval {
-    /// What the datasheet calls it.
+    /// The interval's symbol in the datasheet, such as `T3`.
     #[serde(default)]
     pub symbol: String,
     /// The shortest that it may be.
@@ -78,7 +78,7 @@ pub struct Interval {
 }
 
 impl Interval {
-    /// The limits, in milliseconds.
+    /// Returns `min_ms` and `max_ms` as limits, in milliseconds.
     pub fn limits(&self) -> Limits {
         Limits::new(self.min_ms, self.max_ms)
     }

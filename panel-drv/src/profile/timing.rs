@@ -9,9 +9,9 @@ use std::collections::BTreeMap;
 words! {
     /// A family of frame rates.
     pub enum Family {
-        /// 60 or 120 Hz.
+        /// The family of 60 or 120 Hz, and the only one of a panel that has a single frame rate.
         Ntsc = "ntsc",
-        /// 50 or 100 Hz.
+        /// The family of 50 or 100 Hz.
         Pal = "pal",
     }
 }
@@ -21,11 +21,11 @@ words! {
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Timing {
-    /// The clock of one port.
+    /// The range of the clock on each port.
     pub clock_mhz: Range<f64>,
-    /// Clocks in a line.
+    /// The range of one port's clocks in a line, blanking included.
     pub h_total: Range<u32>,
-    /// The line rate.
+    /// The range of the line rate, where the datasheet gives one.
     pub line_khz: Option<Range<f64>>,
     /// The exact width of the horizontal sync, where the panel cares.
     pub h_sync_clocks: Option<u32>,
@@ -39,12 +39,12 @@ pub struct Timing {
     pub v_front: u32,
     /// Our vertical sync, in lines.
     pub v_sync: u32,
-    /// The rows that differ by family.
+    /// The frame rates and vertical totals of each family that the panel takes.
     pub families: BTreeMap<Family, Vertical>,
     /// The limits on the horizontal porches, in pixels of the whole panel, where the datasheet has any.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub h_porches: Option<Porches>,
-    /// The same for the vertical ones, in lines.
+    /// The limits on the vertical porches, in lines, where the datasheet has any.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub v_porches: Option<Porches>,
     /// The level of the horizontal sync pulse, where the panel cares.
@@ -107,16 +107,16 @@ impl Timing {
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Porches {
-    /// The front porch.
+    /// The range of the front porch, from the picture's end to the sync pulse.
     pub front: Range<u32>,
-    /// The sync pulse.
+    /// The range of the sync pulse's width.
     pub sync: Range<u32>,
-    /// The back porch.
+    /// The range of the back porch, from the sync pulse to the next picture.
     pub back: Range<u32>,
 }
 
 impl Porches {
-    /// The three together.
+    /// Returns the range of the whole blanking, which is the sum of the three parts.
     pub fn blanking(&self) -> Range<u32> {
         let Self { front, sync, back } = self;
         Range {
@@ -127,13 +127,13 @@ impl Porches {
     }
 }
 
-/// One family's rows.
+/// The vertical limits of one family of frame rates.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Vertical {
-    /// Lines in a frame.
+    /// The range of lines in a frame, blanking included.
     pub v_total: Range<u32>,
-    /// Frames a second.
+    /// The range of the frame rate.
     pub refresh_hz: Range<f64>,
 }

@@ -204,6 +204,7 @@ fn each_rule_of_the_lamps() {
 }
 
 #[test]
+#[expect(deprecated, reason = "the released events must still be judged")]
 fn each_rule_of_the_buses_and_rails() {
     let packet = |edit: fn(&mut Packet)| {
         let timing = Some(PacketTiming {

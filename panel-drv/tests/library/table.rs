@@ -208,6 +208,7 @@ fn a_judge_passes_only_what_it_saw() {
 }
 
 #[test]
+#[expect(deprecated, reason = "the released events must still be judged")]
 fn what_is_no_number_is_no_pass() {
     for nonsense in [f64::NAN, f64::INFINITY] {
         for (id, good, bad) in [

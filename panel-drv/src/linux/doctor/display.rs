@@ -9,6 +9,10 @@ use crate::{Error, Mode, Plan, Result, Signal, Wire};
 use drm::control::{Device, connector};
 
 /// The mode that a connector's CRTC runs now. With no names there must be only one connector. No video starts.
+///
+/// # Errors
+///
+/// Fails if there is no such connector or no video runs on it, or if its card may not be opened.
 pub fn live_mode(device: Option<&str>, connector: Option<&str>) -> Result<Mode> {
     let connector = Connector::find(device, connector)?;
     let off = || Error::hardware(format!("no video runs on {}", connector.name));

@@ -11,9 +11,9 @@ use crate::words::words;
 use crate::{Error, Plan};
 
 words! {
-    /// How much a finding matters.
+    /// How much a [`Finding`] matters to lighting the panel.
     pub enum Severity {
-        /// As it should be.
+        /// What was checked is as it should be.
         Ok = "ok",
         /// The panel will light, but a rule is at risk or something could not be checked.
         Warning = "warning",
@@ -22,13 +22,13 @@ words! {
     }
 }
 
-/// The result of one check.
+/// The result of one of [`diagnose`]'s checks.
 #[derive(Debug, Clone, serde::Serialize)]
 #[non_exhaustive]
 pub struct Finding {
-    /// What was checked.
+    /// The signal or device that was checked.
     pub subject: String,
-    /// How much it matters.
+    /// Whether all is well, a rule is at risk, or the panel will not light.
     pub severity: Severity,
     /// What was found, and for anything but [`Severity::Ok`], the fix.
     pub message: String,
