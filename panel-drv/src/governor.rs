@@ -9,7 +9,7 @@ use std::time::Duration;
 /// Taken off the longest spell of deep dimming and added to each spell's cost, since a write may come late.
 const LATENESS: Duration = Duration::from_secs(1);
 
-/// Ours: the duty in place of 0 where PWM may not stop, and the profile gives no least duty.
+/// The duty that we use in place of 0 where PWM may not stop, and the profile gives no least duty.
 const LEAST_RUNNING_PERCENT: f64 = 1.0;
 
 #[derive(Debug)]
@@ -21,7 +21,8 @@ pub(crate) struct Governor {
     fade: Option<Fade>,
     lit_since: Option<Time>,
     stretch: Option<Stretch>,
-    /// Normal light that is still owed for deep dimming, as of the start of the stretch.
+    /// How long the lamps must still run at a normal duty before the next spell of deep dimming, as of the start of the
+    /// stretch.
     owed: Duration,
 }
 
@@ -40,7 +41,7 @@ enum Stretch {
     Deep { began: Time },
 }
 
-/// The duty for now.
+/// The duty that the backlight's rules allow at this moment.
 #[derive(Debug)]
 pub(crate) struct Ruling {
     pub duty: Duty,
@@ -264,7 +265,8 @@ impl Governor {
         }
     }
 
-    /// The lamps are lit, and PWM is not ours. Such light neither pays for deep dimming nor counts as it.
+    /// Notes that the lamps are lit while something else drives PWM. That warms them, but counts neither as deep
+    /// dimming nor as rest from it.
     pub fn lit_at_unknown_duty(&mut self, at: Time) {
         self.lit_since.get_or_insert(at);
     }
@@ -274,7 +276,7 @@ impl Governor {
         self.stretch = stretch;
     }
 
-    /// The normal light that deep dimming so far must be paid for with. Time in the dark pays nothing.
+    /// How long the lamps must run at a normal duty before they may dim deeply again. Time in the dark does not count.
     pub fn owed(&self, now: Time) -> Duration {
         match (self.stretch, self.rules.deep_dimming) {
             (Some(Stretch::Deep { began }), Some(budget)) => {
@@ -285,7 +287,7 @@ impl Governor {
         }
     }
 
-    /// What the longest spell costs.
+    /// The rest that must follow the longest allowed spell of deep dimming.
     pub fn most_owed(&self) -> Duration {
         self.rules.deep_dimming.map_or(Duration::ZERO, |budget| {
             Duration::from_secs_f64(budget.max_s * budget.rest_ratio)
@@ -314,7 +316,7 @@ impl Governor {
             self.rules.follows_frames || (dims_locally && self.rules.with_local_dimming.is_some());
         let hz = match limits.typ {
             Some(typical) if !follows_frames => typical,
-            // A fixed frequency has no inside to keep to.
+            // The range is too narrow for a margin at each end, as a fixed frequency's is.
             _ if least * 1.0001 > most * 0.9999 => least.midpoint(most),
             _ => (refresh_hz * f64::from(per_frame)).clamp(least * 1.0001, most * 0.9999),
         };

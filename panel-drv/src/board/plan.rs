@@ -87,7 +87,8 @@ impl Plan {
         if let Ok(plan) = Self::check(profile.clone(), file.clone(), document.clone()) {
             return Ok(plan);
         }
-        // A narrow deadline can be kept only on a board whose rise is known.
+        // With an unknown rise, a deadline after VLCD may leave no time for the least wait. Try again with the rise
+        // known to be the datasheet's longest.
         file.power.vlcd_rise_ms = profile.limits_of(Gap::VlcdRise).max;
         Self::check(profile, file, document.clone()).map_err(|flaw| document.locate(flaw))
     }

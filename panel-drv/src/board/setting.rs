@@ -150,7 +150,8 @@ impl Setting {
         Ok(())
     }
 
-    /// A panel with one depth or one mapping has no pin for it, but there is no harm in saying it.
+    /// Whether the panel is fixed at this depth or mapping. It has no pin for that, but a board file may still state
+    /// it.
     fn is_fixed_at(&self, profile: &Profile, name: &str, value: &str) -> bool {
         if same(name, "depth") {
             return value == self.bits(profile).to_string();

@@ -30,10 +30,10 @@ pub(super) struct Lamps {
     /// How far `percent` may be wrong.
     doubt: f64,
     lit: Option<Seen>,
-    /// Whether the duty has been full ever since the light came.
+    /// Whether the duty has been 100 % ever since the light came, as lamps need just after they strike.
     starting: bool,
     stretch: Option<LitStretch>,
-    /// The last deep spell, and the normal light since, in seconds.
+    /// The length of the last spell of deep dimming, and of the normal light since, in seconds.
     last_spell_s: Option<f64>,
     rest_s: f64,
 }
@@ -131,7 +131,8 @@ impl Checker {
         }
     }
 
-    /// If the trace does not show the light's edge, the true time is longer, so a short one proves nothing.
+    /// Judges how long the duty was full after lighting. If the trace began with the panel lit, the true time is longer
+    /// than it shows, so a short one proves nothing.
     fn full_duty_ends(&mut self, at: Time, lit: Seen) {
         let ms = at.ms_after(lit.since);
         if lit.edge || self.limits(RuleId::StartAtFull).margin(ms) >= self.setup.resolution_ms {

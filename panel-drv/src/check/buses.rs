@@ -7,7 +7,7 @@ use crate::trace::Packet;
 use crate::units::millis;
 use crate::{Signal, Time};
 
-/// Longer than any frame.
+/// Longer than any frame. A pulse of Vsync further than this from a packet does not bound that packet's frame.
 const FRAME_MS: f64 = 50.0;
 /// The bit of a packet's command that switches local dimming on.
 const ENABLE: u16 = 1;
@@ -115,7 +115,8 @@ impl Checker {
         }
     }
 
-    /// The last packet has ended with no pulse in it. That shows something only if Vsync was running.
+    /// Counts the last packet as kept within its frame, if Vsync was running. With no Vsync, the lack of a pulse inside
+    /// the packet shows nothing.
     pub(super) fn packet_stayed_in_its_frame(&mut self) {
         if let (Some([start, _]), Some(pulse)) = (self.frames.packet.take(), self.frames.last_pulse)
             && start.ms_after(pulse) < FRAME_MS

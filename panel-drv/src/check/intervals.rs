@@ -7,7 +7,7 @@ use crate::profile::Gap;
 use crate::rules::{Edge, Name, Rule, Slew};
 use crate::{Level, Rail, Signal, Time};
 
-/// When an edge took effect at the panel.
+/// When an edge took effect at the panel. A supply or a converter makes that later than the edge in the trace.
 #[derive(Clone, Copy)]
 struct Arrival {
     /// The time of the line's edge, and the slew after it.
@@ -37,7 +37,7 @@ impl Arrival {
     }
 }
 
-/// The last that a supply's voltage has shown of its slope.
+/// When a supply's voltage last began to move, or finished falling.
 #[derive(Clone, Copy)]
 pub(super) enum Ramp {
     Began(Time),
@@ -47,7 +47,7 @@ pub(super) enum Ramp {
 enum Progress {
     /// The trace has not shown the line.
     Unknown,
-    /// With the words that say so in a violation.
+    /// The edge has not come. The words describe that in a violation, such as "while VLCD was off".
     NotYet(String),
     Arrived(Arrival),
 }
@@ -74,7 +74,7 @@ fn event(edge: &Edge, signal: Signal) -> String {
     }
 }
 
-/// What stood in place of an edge that had not come.
+/// The state in which a violation finds a signal whose edge has not come.
 fn lack(edge: &Edge, signal: Signal) -> String {
     match edge {
         Edge::On(Signal::Video) => "with no video".into(),
@@ -106,14 +106,15 @@ impl Checker {
         }
     }
 
-    /// The trace has ended.
+    /// Judges the deadlines that are still running when the trace ends.
     pub(super) fn abandon_intervals(&mut self, end: Time) {
         for rule in &self.table.clone().intervals {
             self.interval_is_overdue(rule, end);
         }
     }
 
-    /// Only a voltage shows a rise. It also shows the discharge, and so gives the off time directly.
+    /// Whether the interval comes as a measurement, and not from two edges. A rise time always does, since only a
+    /// voltage shows it. So does the off time, where VLCD's voltage shows the end of its discharge.
     fn is_timed_by_instrument(&self, rule: &Rule) -> bool {
         match rule.name {
             Name::Gap(Gap::VlcdRise | Gap::VblRise) => true,
@@ -136,8 +137,9 @@ impl Checker {
             }
             _ => return,
         };
-        // Video that starts again is a change of mode, and a later answer is the end of a fault. And after a power-up
-        // that was cut short, the first signal may have been off all along.
+        // Only the first second edge after a first edge ends the interval. A later start of video is a change of mode,
+        // and a later HTPDN or LOCKN is the end of a fault. After a power-up that was cut short, the first signal may
+        // never have been on.
         let counts_once = is_answer || matches!(rule.to, Edge::On(Signal::Video) | Edge::Off(_));
         if counts_once && !self.is_awaited(rule, from) {
             return;
@@ -150,7 +152,7 @@ impl Checker {
         if !from.is_seen && limits.max.is_some() {
             self.interval_is_overdue(rule, at);
         } else if is_answer && from.is_seen {
-            // The panel's time starts when its cause has surely arrived.
+            // A time-out on the panel counts from the latest moment at which its supply or video can have arrived.
             self.interval(rule.name, at, shortest.max(0.0));
         } else if from.is_seen || limits.margin(shortest) >= self.setup.resolution_ms {
             // From the start of the trace the true interval is longer, so only a long one proves anything.
@@ -165,7 +167,7 @@ impl Checker {
                 rule.name,
                 "PWM was low as the light came, which may be a duty of 0, in",
             ),
-            // The rule that counts from video alone has the blame.
+            // The rule from video to light already reports this breach, so it is not counted twice.
             Edge::LastOf(_) => self.unsure(rule.name, "the light came with no valid video in"),
             _ => self.broken(rule.name, at, &how),
         }
@@ -183,7 +185,7 @@ impl Checker {
             return;
         }
         match rule.to {
-            // That is the panel's fault, and powering down is the right end of it.
+            // A panel that never answers has failed. The driver broke no rule by giving up and powering down.
             Edge::Answers(_) if shortest > most => {
                 self.unsure(rule.name, "the panel never answered in");
             }

@@ -15,7 +15,8 @@ pub(super) fn rise_of(rail: Rail) -> RuleId {
     }
 }
 
-/// The signal by which a supply's rules go. A rail that is always on is none of the panel's, and has no rules.
+/// The signal that names a supply's rows. A rail that is always on is none of the panel's, so it maps to VIDEO, which
+/// has no rows for voltages.
 pub(super) fn supply(rail: Rail) -> Signal {
     rail.enable().unwrap_or(Signal::Video)
 }
@@ -52,7 +53,7 @@ impl Checker {
         }
     }
 
-    /// Nothing is known of a voltage beyond the instrument's range.
+    /// Leaves a signal's voltage rules not checked, since the instrument clipped and the true voltage is unknown.
     pub(super) fn clipped(&mut self, signal: Signal) {
         let for_dimming = (signal == Signal::Pwm).then_some(RuleId::DimmingHigh);
         let hidden =

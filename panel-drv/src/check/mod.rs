@@ -376,7 +376,8 @@ impl Checker {
         }
     }
 
-    /// Judges a figure that was worked out from rounded times. In an exact trace, one that lands inside is inside.
+    /// Judges a figure that was worked out from rounded times. In a trace that was not sampled, a figure inside its
+    /// limits passes however near it is, since the rounding is only that of the timestamps.
     fn derived(&mut self, rule: RuleId, at: Time, value: f64, doubt: f64) {
         let inside = self.setup.resolution_ms == 0.0 && self.limits(rule).margin(value) > -1e-9;
         self.measure(rule, at, value, if inside { 0.0 } else { doubt });

@@ -9,7 +9,7 @@ use serde::Serialize;
 const VIOLATIONS_KEPT: usize = 100;
 /// Past this many values, the median is taken from an even sample of them.
 const VALUES_KEPT: usize = 1 << 14;
-/// Sums of decimal fractions land a hair to either side of a limit.
+/// A margin smaller than this counts as 0, since sums of decimal fractions land a hair to either side of a limit.
 const HAIR: f64 = 1e-9;
 const COARSE: &str = "the sample rate cannot resolve";
 pub(super) const NO_NUMBER: &str = "a figure was not a number in";
@@ -92,9 +92,9 @@ pub struct Tally {
     unresolved: u64,
     /// Why the first of those could not be judged, in words that a count completes.
     hindrance: Option<&'static str>,
-    /// Why no evidence counts.
+    /// Set if the rule cannot be checked at all, with the reason. All evidence is then ignored.
     blind: Option<String>,
-    /// Why only a breach counts.
+    /// Set if the trace can show the rule broken but never show it kept, with the reason.
     partial: Option<String>,
 }
 

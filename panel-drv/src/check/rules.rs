@@ -221,10 +221,10 @@ fn interval(table: &mut Tallies<'_>, profile: &Profile, rule: &Rule) {
                 return;
             }
             blind = (!has_pin).then(|| "no option pin in the trace".into());
-            // The pins must also keep still under video.
+            // The rule also forbids a pin to move under video, so without VIDEO in the trace it can fail but not pass.
             breaches_only = table.no_signals(&[Signal::Video]).filter(|_| is_stated);
         }
-        // PWM must also lie within VBL.
+        // The rule also forbids PWM while VBL is off, so it needs VBL in the trace.
         Name::Gap(Gap::PwmToLight) => needs.push(Signal::Vbl),
         // A supply that is not in the trace can only make the panel's answer seem later than it was.
         Name::Gap(Gap::VlcdToHtpdn) => needs.retain(|signal| !signal.is_extra()),

@@ -92,7 +92,7 @@ impl WithSimd for ReadRows<'_> {
             for column in columns.iter_mut().filter(|column| !column.seen.is_empty()) {
                 match layer.pixels(row, &column.seen) {
                     Some(pixels) => column.peak.take(simd, pixels, layer.format),
-                    // What cannot be seen is never dimmed.
+                    // The buffer is too short for these pixels, so their zone gets full light.
                     None => column.peak = Peak::WHITE,
                 }
             }

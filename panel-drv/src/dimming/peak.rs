@@ -37,7 +37,7 @@ impl Peak {
     /// Raises each lane to the highest value that the chunks have there.
     #[inline(always)]
     fn take_chunks<S: Simd>(&mut self, simd: S, chunks: &[Chunk], format: LayerFormat) {
-        // Copies can stay in registers.
+        // The loops work on local copies, which the compiler can keep in vector registers.
         let [mut first, mut second, mut third] = self.0;
         match format {
             LayerFormat::Rgb8 | LayerFormat::Luma => {

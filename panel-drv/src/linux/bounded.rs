@@ -28,7 +28,7 @@ struct WorkerState {
     /// How many guards the process had forked when the bus was opened.
     guards_before: usize,
     jobs: Option<Sender<Job>>,
-    /// The thread holds a clone for as long as it is in a call.
+    /// The thread holds a clone during each call, so a count above 1 means that an earlier call is still stuck.
     in_call: Arc<()>,
 }
 

@@ -18,7 +18,7 @@ pub(super) struct Pwm {
     active_low: bool,
 }
 
-/// In nanoseconds, at the panel.
+/// The period and the high time that were last set, in nanoseconds, as the panel sees them after any inversion.
 #[derive(Debug, Clone, Copy)]
 struct ChannelState {
     period: i64,

@@ -15,7 +15,7 @@ pub struct Granted {
 /// Asks for a real-time priority for this thread, and for locked memory. Threads and processes that it starts get
 /// neither. Everything works without them, only less punctually under load.
 pub fn realtime(priority: u8) -> Granted {
-    // With the usual slack a wait is only some microseconds longer.
+    // A failure is harmless: with the usual timer slack, a wait is only some microseconds longer.
     let _ = nix::sys::prctl::set_timerslack(1);
     let scheduled = ask_for_priority(priority);
     // SAFETY: the call takes only flags. `nix` lacks `MCL_ONFAULT`, without which every mapped page is loaded.

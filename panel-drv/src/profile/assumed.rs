@@ -133,7 +133,8 @@ impl Profile {
         lines
     }
 
-    /// A port's line that is as long as the whole panel's is most likely the whole panel's.
+    /// Warns of a timing that is given for each port, but whose line is long enough for the whole panel. It was most
+    /// likely copied from a table for the whole panel.
     pub(super) fn doubt_about_ports(&self) -> Option<String> {
         let (timing, ports) = (&self.timing, self.link.ports);
         let doubtful = ports > 1 && timing.h_total.typ >= self.size.pixels[0];

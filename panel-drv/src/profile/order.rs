@@ -6,9 +6,9 @@ use crate::{Error, Level, Result, Signal};
 use serde::{Deserialize, Serialize};
 use std::{fmt, str::FromStr};
 
-/// The most that one profile may have.
+/// The most further supplies and pins that one profile may have.
 pub(crate) const MOST_PINS: usize = 12;
-/// Ours, for a supply whose profile does not say how long it takes to rise or to fall.
+/// The time that we assume a supply takes to rise or to fall, where its profile does not say.
 pub(super) const ASSUMED_SLEW_MS: f64 = 10.0;
 
 words! {

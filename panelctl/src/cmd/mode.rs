@@ -71,7 +71,7 @@ fn megahertz(text: &str) -> Result<f64> {
 /// One item of `--dividers`.
 #[derive(Clone, Copy)]
 enum Dividers {
-    /// It need not be whole: an i.MX6 divides by 3.5.
+    /// One divider, which need not be whole: an i.MX6 divides by 3.5.
     One(f64),
     Range {
         first: u32,

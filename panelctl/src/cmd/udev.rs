@@ -46,7 +46,8 @@ struct Wants {
 fn wants(device: &Path) -> Wants {
     let mut wants = Wants::default();
     for file in Instance::system_files() {
-        // A profile may lie there too, and `doctor` is the place to hear of a wrong board file.
+        // A file that is no valid board file is passed over. It may be a profile, and `doctor` reports a wrong board
+        // file.
         let Ok(plan) = Plan::load(&file) else {
             continue;
         };

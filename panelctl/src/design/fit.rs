@@ -11,7 +11,7 @@ const PWM_ROUNDING: f64 = 1e-3;
 #[derive(Default)]
 pub struct Findings {
     pub link_faults: Vec<String>,
-    /// Those of the waits and the backlight.
+    /// The faults in the tree's waits and in its backlight.
     pub power_faults: Vec<String>,
     pub not_judged: Vec<String>,
 }
@@ -21,7 +21,7 @@ impl Findings {
         self.link_faults.iter().chain(&self.power_faults)
     }
 
-    /// All but the timing, of a tree.
+    /// Judges everything that a tree says of a panel, apart from its timing.
     pub fn of_tree(sent: &Known, profile: &Profile) -> Self {
         let mut findings = Self::default();
         // A controller sends DE high unless its tree says otherwise.
@@ -130,7 +130,7 @@ impl Findings {
                 joined(widths, " or ")
             ));
         }
-        // At six bits the two mappings are one.
+        // At six bits VESA and JEIDA are the same on the wire, so the mapping cannot be wrong.
         if link.kind == LinkKind::Lvds && sent.bits != Some(6) {
             self.mapping(sent, profile);
         }

@@ -73,7 +73,7 @@ impl Known {
             self.timing_lines(),
         ]
         .concat();
-        // So far it states no wait, and so it shows what would be assumed for each.
+        // The profile so far states no wait, so parsing it gives the wait that would be assumed for each.
         let cautious = Profile::parse(&start.join("\n"), origin)?;
         let lines = [
             start,

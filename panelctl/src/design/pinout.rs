@@ -13,7 +13,7 @@ pub struct Place<'a> {
 }
 
 pub enum Destination<'a> {
-    /// Never empty.
+    /// The signal is on these pins of the panel's connectors. The list is never empty.
     Panel(Vec<Place<'a>>),
     BacklightDriver,
     Converter,

@@ -57,8 +57,9 @@ impl OutputLine {
 impl Output for OutputLine {
     fn set(&mut self, on: bool) -> Result<()> {
         let high = on != self.inverted;
-        // An expander's driver restores the direction of all its pins at once, with their last levels. So that is
-        // done only for a write that has just failed, when every other pin's last level is one that we still want.
+        // A chip that was reset has forgotten that the line is an output, so a retry sets the direction too. An
+        // expander's driver then restores all its pins at once, at their last levels. That is safe only just after a
+        // failed write, when each of those levels is one that we still want.
         let is_retry = self.has_strayed && self.written == Some(on);
         self.written = Some(on);
         if is_retry {

@@ -14,7 +14,8 @@ use std::collections::BTreeSet;
 
 const MOST_PIN_VOLTS: f64 = 60.0;
 
-/// The flaws found so far, and the tables that cannot be built on.
+/// The flaws found so far. A table with a flaw is spoiled: rules that read it are skipped, so that one mistake gives
+/// one message.
 pub(super) struct Flaws {
     list: Vec<Flaw>,
     spoiled: Vec<String>,

@@ -21,7 +21,7 @@ use std::{process::ExitCode, time::Duration};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// Taken only to say where it belongs.
+    /// Accepted only so that `bringup PANEL` gets an error that points to --sim and --config.
     #[arg(hide = true)]
     panel: Option<String>,
     /// Where to write trace.vcd, the timing diagram, the reports and the pictures

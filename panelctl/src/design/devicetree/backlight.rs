@@ -42,7 +42,7 @@ pub fn describe(known: &mut Known, panel: Node<'_>) {
     }
     if let Some(mut levels) = light.numbers("brightness-levels") {
         let full = levels.iter().copied().max().unwrap_or(0);
-        // A table that falls is another way to invert.
+        // Levels that fall from first to last invert the PWM, as the flag in `pwms` does.
         if levels.first() > levels.last() {
             known.light.is_inverted = !known.light.is_inverted;
             levels = levels.iter().map(|level| full - level).collect();

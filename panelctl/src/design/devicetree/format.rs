@@ -24,7 +24,7 @@ const BUS_FORMATS: [(u32, &str); 12] = [
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct BusFormat {
     pub kind: LinkKind,
-    /// For each colour.
+    /// The bits of each colour.
     pub bits: Option<u32>,
     pub mapping: Option<Packing>,
     /// How a parallel bus differs from red, green and blue of equal width.

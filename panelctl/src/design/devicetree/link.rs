@@ -156,7 +156,7 @@ fn describe_ports(known: &mut Known, path: &Route<'_>, is_stated_dual: bool) {
             marked.path()
         ));
     } else if known.link == Some(Lvds) && (path.is_linked || is_all_there) {
-        // The mark of two ports would be in a node that we have seen.
+        // Any mark of two ports would be in a node that we have read, so there is one port.
         known.ports = Some(1);
     }
     if path.nearest(&["dual-lvds-left-pixels"], Some).is_some() {

@@ -33,7 +33,7 @@ pub fn by_name(panel: Node<'_>) -> Result<Known> {
         name_in_linux(panel).ok_or_else(|| Error::invalid("Linux does not know this panel"))?;
     let linux = Box::new(Profile::find(name)?);
     let mut known = Known::timing_of(&linux)?;
-    // Its comments have the credit, and whatever the kernel says that a profile cannot.
+    // The profile's comments credit the kernel, and hold whatever it says that no key can. They become notes.
     let text = Profile::source(name)?;
     let comments = text.lines().filter_map(|line| line.strip_prefix("# The "));
     known
@@ -76,7 +76,7 @@ fn describe(known: &mut Known, timing: Node<'_>, panel: Node<'_>) {
     power::describe(known, panel);
     backlight::describe(known, panel);
     fill_from_linux(known);
-    // The other timings of its list were not asked for.
+    // The panel's other timings were never read, so their properties do not count as not understood.
     let own = panel
         .subtree()
         .into_iter()

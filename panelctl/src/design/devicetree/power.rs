@@ -55,7 +55,8 @@ fn reset(known: &mut Known, panel: Node<'_>) {
         after_power_ms: ms("prepare-delay-ms").saturating_add(ms("reset-delay-ms")),
         before_video_ms: ms("init-delay-ms"),
     });
-    // A profile's pin is high while the panel runs, as a reset that is active low is.
+    // A profile's pin is high while the panel runs. That suits a reset that is active low, and any other must be
+    // inverted.
     match line
         .cells
         .last()

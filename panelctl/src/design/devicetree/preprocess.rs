@@ -222,7 +222,7 @@ pub fn run(source: &str, tools: &Tools<'_>) -> Result<Plain> {
                 not_found(name)
             )));
         }
-        // What comes later overrides what came before.
+        // A later node overrides an earlier one, so a missing include after the timing could change it.
         if has_timing && !name.ends_with(".h") {
             return Err(Error::invalid(format!(
                 "an include may change the timing: {}",

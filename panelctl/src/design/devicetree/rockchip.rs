@@ -59,7 +59,7 @@ impl Stated {
     }
 }
 
-/// With its count of ports.
+/// The link that `rockchip,output` names, and its count of ports.
 fn output(value: &Value) -> Option<(OutputKind, u32)> {
     match value.text()? {
         "rgb" => Some((OutputKind::Own(Parallel), 1)),

@@ -157,7 +157,7 @@ impl<'a> Route<'a> {
     }
 
     pub fn transmitter_output(&self) -> Option<OutputKind> {
-        // Its name speaks of its input.
+        // An `lvds-decoder` takes LVDS in and puts parallel RGB out, so its name would mislead.
         if self
             .transmitters
             .iter()

@@ -47,7 +47,7 @@ fn filter(program: &Path, arguments: &[&str], input: &str) -> io::Result<Result<
     let (sender, receiver) = mpsc::channel();
     std::thread::spawn(move || {
         let mut output = Vec::new();
-        // Nobody listens once the time is up.
+        // The send fails only if the time limit has passed, and the output is then not wanted.
         let _ = sender.send(
             pipe.take(MAX_BYTES)
                 .read_to_end(&mut output)
@@ -70,7 +70,7 @@ fn filter(program: &Path, arguments: &[&str], input: &str) -> io::Result<Result<
     complaints.rewind()?;
     complaints.take(1 << 16).read_to_end(&mut said)?;
     let said = String::from_utf8_lossy(&said);
-    // Its line numbers are those of the source with the includes put in.
+    // The line number is left out, since it counts lines of the source with every include put in.
     let first = said
         .split_once("error: ")
         .map_or(&*said, |(_, message)| message);

@@ -123,7 +123,7 @@ impl Value {
         }
     }
 
-    /// Its one cell.
+    /// The value as a number, if it is exactly one cell.
     pub fn number(&self) -> Option<u32> {
         self.only_cell()?.number()
     }

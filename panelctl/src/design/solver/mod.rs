@@ -73,11 +73,11 @@ fn workable_clocks(profile: &Profile, raster: &Raster<'_>) -> [f64; 2] {
     [(low - 1e-6).ceil(), (high + 1e-6).floor()]
 }
 
-/// A greater one is better.
+/// How well a mode keeps clear of its limits. A greater score is better.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 struct Score {
     least_margin: f64,
-    /// This breaks a tie.
+    /// Decides between modes that are otherwise as good.
     sum_of_margins: f64,
 }
 

@@ -7,7 +7,7 @@ use panel_drv::{Axis, Level, Profile};
 /// Keeps the search short for a profile with very wide ranges.
 const MOST_STEPS: u32 = 600;
 
-/// A mode but for its clock.
+/// A mode's horizontal and vertical figures, before a clock is chosen.
 pub struct Raster<'a> {
     pub h: Axis,
     pub v: Axis,

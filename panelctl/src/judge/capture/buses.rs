@@ -18,7 +18,8 @@ pub struct SpiDecoder {
     bits: Vec<ClockedBit>,
     /// How long the clock stayed high after each of them.
     pulses: Vec<i64>,
-    /// Or its words, their size, and the times of the first and the last.
+    /// Where the capture gives whole words and no edges: the words so far, their size, and the times of the first and
+    /// the last.
     words: Vec<u16>,
     word_bits: u8,
     first_word_at: i64,
@@ -55,7 +56,8 @@ impl SpiDecoder {
         }
     }
 
-    /// By the indicator, or else by where the first pause falls.
+    /// Works out whether the words have 8 or 10 bits: from the packet's first word, or else from where its first pause
+    /// falls.
     fn word_size(&self) -> usize {
         let step = |index: usize| {
             self.bits

@@ -65,7 +65,7 @@ impl Role {
             .find(|rail| rail.enable().map(Self::Signal) == Some(self))
     }
 
-    /// Two channels cannot both have this.
+    /// The role under which channels compete, so that no signal gets two. DE and Vsync both count as VIDEO.
     pub fn slot(self) -> Self {
         if matches!(self, Self::De | Self::Vsync) {
             Self::Signal(Signal::Video)

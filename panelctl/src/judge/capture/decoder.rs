@@ -14,7 +14,7 @@ use panel_drv::check::Checker;
 use panel_drv::trace::Change;
 use panel_drv::{Error, Result, Signal, Time};
 
-/// How often the decoders look at the clock.
+/// How often, in the capture's nanoseconds, each decoder checks for a level that has lasted too long to be a pulse.
 const BEAT: i64 = 5_000_000;
 /// Sixty years: Unix times fit, and no sum overflows.
 const MAX_TIME: f64 = 2e18;
@@ -23,7 +23,7 @@ pub struct Decoder {
     inputs: Vec<Option<UsedChannel>>,
     touched: Vec<usize>,
     lessons: Lessons,
-    /// What has been learnt at the present time.
+    /// Whether a new lesson has been learnt, so that the file must be read again.
     learnt: bool,
     ordered: bool,
     /// The sample period, or 0 where the times are exact.
@@ -101,7 +101,7 @@ impl Decoder {
         }
     }
 
-    /// Nothing drives the channel now.
+    /// Sets a channel that nothing drives any more to the level of its pull resistor.
     pub fn release(&mut self, channel: usize) {
         self.bit(channel, self.rest_level(channel));
     }
@@ -184,7 +184,7 @@ impl Decoder {
         }
     }
 
-    /// Something that the capture states outright.
+    /// Hands on an event that needs no decoding, such as the kernel's record of a PWM setting.
     pub fn event(&mut self, change: Change) {
         self.queue.push(*self.now.get_or_insert(0), change);
     }

@@ -15,7 +15,7 @@ const FALLS_AT_VOLTS: f64 = 1.2;
 const RISES_AT_VOLTS: f64 = 1.6;
 
 pub enum InputKind {
-    /// It has shown only 0 and 1.
+    /// A logic channel, which has so far shown only 0 and 1.
     Digital,
     /// A logic signal as a voltage, with a meter if the datasheet has limits for it.
     Analogue(Option<Box<PinMeter>>),
@@ -66,7 +66,7 @@ impl UsedChannel {
             profile.levels_of(pin).is_some()
                 || (pin == Signal::Pwm && profile.backlight.with_local_dimming.is_some())
         };
-        // An inverted channel is some other point of the board than the panel's pin.
+        // An inverted channel is probed before the board's inverter, so the panel's voltage limits do not apply to it.
         let kind = match (rating, role) {
             _ if !lessons.analogue.contains(&channel) => InputKind::Digital,
             _ if inverted || lessons.enables.contains(&channel) => InputKind::Analogue(None),

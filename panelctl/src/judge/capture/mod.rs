@@ -126,7 +126,7 @@ enum FileFormat {
 }
 
 impl FileFormat {
-    /// By the contents, whatever the file is called.
+    /// Tells a file's format by its contents, whatever it is called.
     fn of(path: &Path) -> Result<Self> {
         let about = path
             .metadata()
@@ -202,7 +202,7 @@ pub fn judge(paths: &[PathBuf], options: &Options<'_>) -> Result<Judged> {
     passes(options, &|start| csv::read(&files, options, start))
 }
 
-/// Reads the capture until a pass has nothing more to teach.
+/// Reads the capture again and again, until a pass finds out nothing new about its channels.
 fn passes(
     options: &Options<'_>,
     read: &dyn Fn(Start<'_>) -> Result<Decoder, Stop>,

@@ -20,9 +20,11 @@ pub struct Noise {
 }
 
 impl Noise {
-    /// From second differences, which pass over a slope; and from their median, which passes over an edge.
+    /// Estimates the noise from the samples' second differences, to which a steady slope adds nothing. It takes their
+    /// median, which the few large ones at an edge do not move.
     fn of(samples: &[f64], while_off: bool) -> Self {
-        // An instrument's bandwidth makes neighbours alike. With the supply up, so does ripple, which must not count.
+        // An instrument's limited bandwidth makes neighbouring samples alike, which hides noise, so samples five apart
+        // are compared. With the supply up that would count ripple as noise, so neighbours are compared then.
         let lag = if while_off { 5 } else { 1 };
         let mut bends: Vec<f64> = samples
             .windows(2 * lag + 1)

@@ -10,7 +10,8 @@ use panel_drv::trace::{Change, Quantity};
 const STRETCH: i64 = 100_000_000;
 /// Past this many voltages in a stretch, neighbours are averaged.
 const MOST_HELD: usize = 512;
-/// A probe's offset and a converter's step: a peak must be this far out, and a level this far under ground.
+/// The allowance for a probe's offset and a converter's step. A peak must pass its limit by this much, and a low level
+/// may lie this far under ground.
 const PROBE_VOLTS: f64 = 0.1;
 
 /// A voltage, and for how many nanoseconds it held.
@@ -213,7 +214,7 @@ impl PinMeter {
             queue.push(now, Change::measured(quantity, volts, bounds));
         };
 
-        // The stub of a long level, and a pulse of a sample or two, may be all edge.
+        // A very short stretch may consist only of an edge's slope, so it is not reported as a level.
         let is_level = samples >= 3.0 && (!self.reported || length >= STRETCH);
         let level = if is_level {
             self.stretch.median()

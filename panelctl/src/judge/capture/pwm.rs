@@ -8,7 +8,8 @@ use panel_drv::trace::Change;
 
 /// A level that lasts this long is 0 or 100 %.
 const STEADY: i64 = 100_000_000;
-/// So many periods in a row, each unlike the last, are the signal's own.
+/// After this many periods in a row that each differ from the last, the PWM really is uneven and is judged so. Fewer
+/// are a start, a stop or a change of setting.
 const UNEVEN: u32 = 5;
 
 #[derive(Clone, Copy)]
@@ -54,8 +55,9 @@ impl ReportedDuty {
 
 pub struct PwmDecoder {
     tick: f64,
-    /// Whether 0 % counts from the first missing rise, and not from the last fall. The stop lies between the two, and
-    /// to lamps, for which 0 % is deep dimming, the earlier would make a breach of a stop in the dark.
+    /// Whether 0 % counts from the first missing rise, and not from the last fall. PWM stopped somewhere between the
+    /// two. For lamps 0 % is deep dimming, so the earlier time could report a breach for a stop that really came in the
+    /// dark.
     stops_late: bool,
     level: Option<PwmLevel>,
     /// Kept until it is known whether that was steady.
@@ -162,7 +164,7 @@ impl PwmDecoder {
             }
             Some(last) => {
                 self.uneven = self.uneven.saturating_add(1);
-                // The latest may yet turn out to be the stub at a stop.
+                // The latest period is held back, since it may be the last, shortened one before PWM stops.
                 if self.uneven >= UNEVEN {
                     self.believe(last, queue);
                 }

@@ -6,7 +6,7 @@ use panel_drv::trace::{Change, Event};
 use panel_drv::{Signal, Time};
 use std::collections::{BTreeMap, BTreeSet};
 
-/// Longer than any decoder keeps an event back, in nanoseconds.
+/// How long events wait to be sorted, in nanoseconds. It is longer than any decoder takes to report one.
 pub const HORIZON: i64 = 500_000_000;
 const MOST_HELD: usize = 100_000;
 

@@ -41,7 +41,7 @@ enum SupplyPhase {
         began: i64,
         lowest: f64,
     },
-    /// It has been up, or else it was found half way.
+    /// The supply is falling: from having been up, or from where the capture found it.
     Draining {
         was_up: bool,
     },
@@ -62,7 +62,7 @@ pub struct SupplyMeter {
     in_range: Threshold,
     steps: Steps,
     level: LevelMeter,
-    /// Only VLCD and VBL can have a limit on it.
+    /// The meter of the supply's ripple. Only VLCD and VBL can have a limit on that.
     ripple: Option<RippleMeter>,
     /// The last sample, and the times of the last two.
     volts: f64,

@@ -4,7 +4,7 @@ use panel_drv::profile::{PinKind, Range};
 use panel_drv::trace::{Change, Quantity};
 use panel_drv::{Profile, Rail, Signal};
 
-/// Ours, for following a supply whose profile gives only its typical voltage. No verdict rests on it.
+/// The range that we follow a supply by, where its profile gives only the typical voltage. No verdict rests on it.
 const LOOSE_RANGE: Range<f64> = Range {
     min: 0.8,
     typ: 1.0,
@@ -16,7 +16,7 @@ const LEAST_VOLTS: f64 = 0.1;
 #[derive(Clone, Copy)]
 pub struct Rating {
     pub signal: Signal,
-    /// None for a further supply.
+    /// Which of VLCD and VBL this is, or `None` for a further supply.
     pub rail: Option<Rail>,
     /// -1 for a negative supply. The figures below are multiplied by it already.
     pub sign: f64,

@@ -5,7 +5,7 @@ use super::queue::Queue;
 use panel_drv::Rail;
 use panel_drv::trace::{Change, Quantity};
 
-/// Two periods of the mains.
+/// The window in which ripple is measured. It holds two periods of the mains, the slowest ripple that is likely.
 const WINDOW: i64 = 40_000_000;
 /// Windows start this short and double, if the capture starts with the supply up: it may be a close look at ripple.
 const SHORTEST: i64 = 1_000;

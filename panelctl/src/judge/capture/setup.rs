@@ -35,7 +35,8 @@ pub fn of(
         }
         let shows_frames = input.role == Role::Vsync
             || (input.role == Role::Signal(Signal::Video) && lessons.frame.is_some());
-        // The kernel's times for a packet are software's.
+        // A packet is judged against Vsync only in an instrument's capture. The kernel stamps it when its driver ran,
+        // not when it was on the wire.
         setup.vsync |= shows_frames && !layout.ordered;
     }
     if setup.analogue.contains(&Rail::Vlcd) {

@@ -4,10 +4,11 @@ use super::queue::Queue;
 use panel_drv::Signal;
 use panel_drv::trace::Change;
 
-/// Longer than any frame.
+/// Video has ended after this long with no edge, which is longer than any frame.
 const SILENCE: i64 = 50_000_000;
 const SHORTEST_FRAME: i64 = 2_000_000;
-/// So many edges in a row, each within a frame of the last, are no level.
+/// After this many edges in a row, each within a frame of the last, the channel is taken for DE or Vsync and not for a
+/// level.
 const TOGGLES: u32 = 8;
 /// Fewer edges than this are no video: a line goes to its idle level as its driver gets power.
 const PULSES: u32 = 4;
@@ -43,7 +44,7 @@ struct RateWindow {
     longest_step: i64,
 }
 
-/// The channel was taken for a level, and toggles.
+/// The error for a channel that was read as a level and turns out to pulse, so that the capture must be read again.
 pub struct Toggles;
 
 /// What the channel of video carries, and what is wanted of it. Each is as the field of [`VideoDecoder`].
@@ -130,7 +131,7 @@ impl VideoDecoder {
             }
             queue.level(self.began, Signal::Video, true);
         }
-        // The first rise may be only the line going idle.
+        // The first rise is no frame, since it may only be the line going to its idle level.
         if high && self.frames && self.run > 1 {
             self.measure(now, queue);
         }

@@ -5,9 +5,9 @@ use super::shown::{CENTRE, Eye, Lit, Stimulus, contrast_points};
 use panel_drv::Profile;
 use panel_drv::profile::UniformityFormula;
 
-/// Ours: a grey is off the fitted curve if it is this many times too dark or too bright.
+/// We take a grey to be off the fitted curve if it is this many times too dark or too bright.
 const STRAY_FACTOR: f64 = 2.0;
-/// Ours: a meter may not tell greys apart that differ by less than this share of white.
+/// We take it that a meter cannot tell greys apart that differ by less than this share of white.
 const UNSEEN_SHARE: f64 = 0.001;
 
 /// A figure, or the measurements that it lacks.

@@ -3,7 +3,7 @@
 use panel_drv::{Error, Profile, Result};
 use std::fmt;
 
-/// There is no I.
+/// The letters that stand for years in a lot mark, in order. I is not used.
 const YEARS: &str = "ABCDEFGHJK";
 const MONTHS: &str = "123456789ABC";
 

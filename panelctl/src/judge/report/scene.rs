@@ -58,7 +58,8 @@ impl DiagramScene {
             .any(|span| span.verdict == Verdict::Fail)
     }
 
-    /// The off time is left out, or else a second power-up would always outdo the first.
+    /// How many intervals the scene shows. The off time does not count, or a second power-up would always be chosen
+    /// over the first.
     fn fullness(&self) -> usize {
         let spans = self.spans.values();
         spans.filter(|span| span.gap != Gap::OffTime).count()

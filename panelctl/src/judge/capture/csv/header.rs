@@ -199,7 +199,7 @@ impl Header {
         if let Some(period) = stated
             && !matches!(times, Times::Rows { .. })
         {
-            // Rows may have been left out since, or have come in pairs.
+            // The rows may be further apart than the instrument's period, if some were left out or they come in pairs.
             pace.period = Some(
                 pace.period
                     .filter(|found| *found > period * 1.2)

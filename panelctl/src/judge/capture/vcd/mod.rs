@@ -23,9 +23,10 @@ pub fn recognises(head: &str) -> bool {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Pass {
-    /// Takes the commonest commands past the parser, which then loses count of the lines.
+    /// Reads times and levels without the parser, which is faster but leaves an error with no line number.
     Quick,
-    /// For a file that fails the other: it reads VHDL's levels, and an error names its line.
+    /// Reads everything through the parser, after the quick way has failed. It takes VHDL's levels, and an error names
+    /// its line.
     Careful,
 }
 
@@ -138,7 +139,7 @@ fn level(channel: Option<usize>, value: Value, decoder: &mut Decoder) {
     match value {
         Value::V0 | Value::V1 => decoder.bit(channel, value == Value::V1),
         Value::Z => decoder.release(channel),
-        // The last known level stands.
+        // An unknown level leaves the channel at its last known one.
         Value::X => {}
     }
 }

@@ -116,7 +116,7 @@ fn scale(scene: &DiagramScene, timeline: &Timeline) -> Scale {
 }
 
 impl Drawing<'_> {
-    /// An option or status pin that never goes high says nothing.
+    /// Whether to draw a signal. An option or status pin that never goes high is left out.
     fn is_worth_a_lane(&self, signal: Signal) -> bool {
         let minor = signal.is_option() || matches!(signal, Signal::Status | Signal::StatusB);
         !minor || self.outline(signal).iter().any(|(_, high)| *high)
