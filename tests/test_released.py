@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 from board import ROOT, panelctl
-from released.observe import Observer
+from released.observe import CARD, Observer
 
 RELEASES = [path.parent for path in (ROOT / "tests/released").glob("*/observed.json")]
 
@@ -19,8 +19,12 @@ def lost(promised, found, where=""):
     return [] if promised == found else [f"{where}: {promised} is now {found}"]
 
 
-def test_the_first_release_is_held():
-    assert "eed0b12" in [release.name for release in RELEASES]
+def test_every_release_is_held():
+    names = {release.name for release in RELEASES}
+    assert names >= {"eed0b12", "41eab14"}
+    assert (ROOT / "tests/released/41eab14/card").is_dir()
+    api = (ROOT / "panel-drv/tests/released.rs").read_text()
+    assert all(f'include!("released/{name}.in");' in api for name in names)
     assert lost({"a": {"b": [1]}}, {"a": {"b": [2], "c": 3}}) == ["/a/b: 1 is now 2"]
 
 
@@ -38,3 +42,13 @@ def test_stored_state_and_profiles(release, own_folders, tmp_path):
     for profile in ("lc320wxe", "lm250wq1", "lc420euf"):
         options = ("--sim-speed", 50, "bringup", "--out", tmp_path)
         assert "PASS: " in panelctl("--sim", release / f"profiles/{profile}.toml", *options)
+
+
+@pytest.mark.parametrize("card", sorted(ROOT.glob("tests/released/*/card")), ids=lambda card: card.parent.name)
+@pytest.mark.parametrize("upgrades", [False, True])
+def test_what_a_release_set_up_can_be_undone(card, upgrades, tmp_path):
+    root = shutil.copytree(card, tmp_path / "card")
+    if upgrades:
+        panelctl("setup", "lc320wxe", "--board", "rpi4", "--root", root, "--yes")
+    panelctl("setup", "--undo", "--root", root, "--yes")
+    assert {str(path.relative_to(root)): path.read_text() for path in root.rglob("*") if path.is_file()} == CARD

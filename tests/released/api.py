@@ -1,31 +1,17 @@
 """Writes Rust that compiles only against a library with all of a release's public API.
 
 usage, in the release's tree:
-    RUSTC_BOOTSTRAP=1 cargo rustdoc -p panel-drv -- -Z unstable-options --output-format json
+    RUSTC_BOOTSTRAP=1 cargo rustdoc -p panel-drv -- -Z unstable-options --output-format json --document-hidden-items
     api.py target/doc/panel_drv.json >panel-drv/tests/released/COMMIT.in
 """
 
 import json
+import re
 import sys
 from pathlib import Path
 
-TRAITS = [
-    "Clone",
-    "Copy",
-    "Debug",
-    "Default",
-    "Display",
-    "PartialEq",
-    "Eq",
-    "PartialOrd",
-    "Ord",
-    "Hash",
-    "FromStr",
-    "Send",
-    "Sync",
-    "Serialize",
-    "Deref",
-]
+# No stable Rust can name these, and `Drop` is no promise to a caller.
+UNPROMISED = {"Freeze", "UnsafeUnpin", "StructuralPartialEq", "TrivialClone", "Drop"}
 INDEX = json.loads(Path(sys.argv[1]).read_text())
 ITEMS, PUBLIC, LINES = INDEX["index"], {}, []
 
@@ -59,6 +45,14 @@ class Printer:
 
     def path(self, path):
         name = PUBLIC.get(path["id"], [path["path"].removeprefix("std::").split("::")[-1]])[0]
+        origin = INDEX["paths"].get(str(path["id"]), {"path": [""]})["path"]
+        if origin[0] == "embedded_hal":
+            name = "::".join(origin)
+        elif origin[:2] == ["std", "io"]:
+            name = f"std::io::{name}"
+        if call := (path["args"] or {}).get("parenthesized"):
+            output = f" -> {self.type(call['output'])}" if call["output"] else ""
+            return f"{name}({', '.join(map(Printer(self.own).type, call['inputs']))}){output}"
         given = (path["args"] or {}).get("angle_bracketed", {"args": [], "constraints": []})
         arguments = [
             self.lifetime(it["lifetime"]) if "lifetime" in it else self.type(it["type"]) for it in given["args"]
@@ -134,13 +128,14 @@ def data_type(path, thing, kind, about):
         arms = [pattern(path, fields, hidden or is_open(thing))]
     else:
         variants = [item(number) for number in about["variants"]]
+        variants = [it for it in variants if "doc(hidden)" not in json.dumps(it["attrs"])]
         arms = [
             pattern(f"{path}::{it['name']}", fields_of(it["inner"]["variant"]["kind"])[0], is_open(it))
             for it in variants
         ]
         arms += ["_ => {}"] * is_open(thing)
     check(generics, [f"it: &{own}"], f"match it {{ {' '.join(arms)} }}")
-    traits = []
+    demands: dict[tuple[str, str, str], list[str]] = {}
     for block in (item(number)["inner"]["impl"] for number in about["impls"]):
         if block["trait"] is None:
             for member in map(item, block["items"]):
@@ -153,10 +148,39 @@ def data_type(path, thing, kind, about):
                         f"{path}::{member['name']}",
                         Printer(own, "'static").type(member["inner"]["assoc_const"]["type"]),
                     )
-        elif not block["is_negative"] and not block["blanket_impl"]:
-            traits.append(block["trait"]["path"].split("::")[-1])
-    if not generics and (traits := [name for name in TRAITS if name in traits]):
-        check([], [f"it: {own}"], "it", "impl " + " + ".join(traits))
+        elif is_promised(block):
+            demands.setdefault(implementer(block), []).append(implemented(block))
+    for (parameters, conditions, owner), traits in demands.items():
+        needs = f"fn needs<{parameters}Own: {' + '.join(sorted(traits))}>() {conditions} {{}}"
+        given = "".join(f"{it}, " for it in re.findall(r"(?:^|, )([A-Z]\w*):", parameters))
+        LINES.append(f"const _: () = {{ {needs} fn f<{parameters}>() {conditions} {{ needs::<{given}{owner}>() }} }};")
+
+
+def is_promised(block: dict) -> bool:
+    name = block["trait"]["path"].split("::")[-1]
+    return not block["is_negative"] and not block["blanket_impl"] and name not in UNPROMISED
+
+
+def implementer(block: dict) -> tuple[str, str, str]:
+    """An `impl` block's parameters, its `where` clause, and the type that it is for."""
+    printer, generics = Printer(), block["generics"]
+    parameters = [
+        f"{it['name']}: {printer.bounds(it['kind']['type']['bounds'])}" if "type" in it["kind"] else it["name"]
+        for it in generics["params"]
+    ]
+    bounded = [it["bound_predicate"] for it in generics["where_predicates"]]
+    conditions = ", ".join(f"{printer.type(it['type'])}: {printer.bounds(it['bounds'])}" for it in bounded)
+    return "".join(f"{it}, " for it in parameters), conditions and f"where {conditions}", printer.type(block["for"])
+
+
+def implemented(block: dict) -> str:
+    """An `impl` block's trait, with its arguments and associated types."""
+    printer = Printer(Printer().type(block["for"]), "'static")
+    name, _, arguments = printer.path(block["trait"]).removesuffix(">").partition("<")
+    members = [it for it in map(item, block["items"]) if "assoc_type" in it["inner"]]
+    types = [f"{it['name']} = {printer.type(it['inner']['assoc_type']['type'])}" for it in members]
+    inside = ", ".join(filter(None, [arguments, *types]))
+    return f"{name}<{inside}>" if inside else name
 
 
 def trait(path, about):

@@ -1,7 +1,7 @@
 """What a release promised: its flags, the meaning of its files, and the shape of its replies.
 
 usage: observe.py PANELCTL FOLDER, with a release's own program and files. It writes FOLDER/observed.json, and the
-state that the release stored. test_released.py then holds every later program to that.
+state and the card that the release stored. test_released.py then holds every later program to that.
 """
 
 import json
@@ -44,6 +44,37 @@ REQUESTS = [
     {"command": "watch"},
     {"command": "stop"},
 ]
+# These came after the first release.
+GATE_REQUESTS = [
+    {"command": "ping"},
+    {"command": "on"},
+    {"command": "gate"},
+    {"command": "gate-call", "call": "flip"},
+    {"command": "ungate"},
+    {"command": "reclaim"},
+    {"command": "off"},
+    {"command": "sleep"},
+    {"command": "wake"},
+    {"command": "stop"},
+]
+MODELINE = "72.4 1366 1408 1464 1528 768 770 773 790"
+# Commands whose JSON is held. They run in this order, in one folder.
+COMMANDS = [
+    ["list"],
+    ["info", "lc420euf"],
+    ["mode", "lc320wxe"],
+    ["check", "lc320wxe", "--modeline", MODELINE],
+    ["edid", "lc320wxe", "-o", "edid.bin"],
+    ["check", "lc320wxe", "--edid", "edid.bin"],
+    ["import", "edid.bin", "-o", "imported.toml"],
+    ["overlay", "lc320wxe", "--board", "rpi4"],
+    ["optics", "lc420euf", "--blank"],
+    ["--sim", "lc420euf", "--sim-speed", "50", "bringup", "--dwell", "1ms", "--out", "out"],
+    ["verify", "lc420euf", "out/trace.vcd"],
+    ["--sim", "lm250wq1", "status"],
+]
+# The files of a Raspberry Pi's card before `setup`.
+CARD = {"boot/firmware/config.txt": "dtoverlay=vc4-kms-v3d\n", "boot/firmware/cmdline.txt": "rootwait\n"}
 
 
 def shape(value):
@@ -53,6 +84,15 @@ def shape(value):
     return "number" if type(value) in (int, float) else type(value).__name__
 
 
+def deep_shape(value):
+    """As `shape`, but a list of objects has every key that any of them has."""
+    if isinstance(value, dict):
+        return {key: deep_shape(inner) for key, inner in value.items() if inner not in (None, [])}
+    if isinstance(value, list) and all(isinstance(inner, dict) for inner in value):
+        return [{key: kind for inner in value for key, kind in deep_shape(inner).items()}]
+    return shape(value)
+
+
 class Observer:
     def __init__(self, program, files, scratch):
         self.program, self.files, self.scratch = program, files, scratch
@@ -60,7 +100,7 @@ class Observer:
 
     def run(self, *words):
         command = [self.program, *map(str, words)]
-        return subprocess.run(command, capture_output=True, text=True, check=True, env=self.environment).stdout
+        return subprocess.check_output(command, text=True, env=self.environment, cwd=self.scratch)
 
     def json(self, *words):
         return json.loads(self.run("--json", *words))
@@ -78,19 +118,23 @@ class Observer:
         for file in sorted([*self.files.glob("boards/*"), *self.files.glob("profiles/*")]):
             found[f"{file.parent.name}/{file.name}"] = [self.json("mode", file), self.json("--sim", file, "option")]
         for file in sorted(self.files.glob("descriptions/*")):
-            board = self.run("overlay", "lc320wxe", "--board", file, "--board-file")
+            panel = self.files / "profiles/parallel.toml" if "dpi" in file.name else "lc320wxe"
+            board = self.run("overlay", panel, "--board", file, "--board-file")
             found[f"descriptions/{file.name}"] = dict(re.findall(r"^([A-Z_]+) = (\{.*?\})", board, re.M))
         return found
 
-    def replies(self):
+    def results(self):
+        return {" ".join(words): deep_shape(self.json(*words)) for words in COMMANDS}
+
+    def replies(self, requests):
         board = self.scratch / "panel.toml"
         board.write_text((self.files / "boards/virtual-lc420euf.toml").read_text() + WIRING)
-        sim = ("--sim", board, "--sim-speed", 20)
+        sim = ("--sim", board, "--sim-speed", 20, "--instance", len(requests))
         found = {}
         with socket.socket(socket.AF_UNIX) as connection:
             connection.connect(self.json(*sim, "blank")["socket"])
             stream = connection.makefile("rb")
-            for number, request in enumerate(REQUESTS):
+            for number, request in enumerate(requests):
                 connection.sendall(json.dumps(request).encode() + b"\n" + FRAME * (request["command"] == "frame"))
                 while "event" in (reply := json.loads(stream.readline())):
                     pass
@@ -106,13 +150,27 @@ class Observer:
             self.run(*sim, *command)
         shutil.copy(self.scratch / "sim-lc320wxe.json", self.files / "state.json")
 
+    def store_card(self):
+        card = self.files / "card"
+        shutil.rmtree(card, ignore_errors=True)
+        (card / "boot/firmware/overlays").mkdir(parents=True)
+        for name, text in CARD.items():
+            (card / name).write_text(text)
+        self.run("setup", "lc320wxe", "--board", "rpi4", "--root", card, "--yes")
+
     def observe(self, commands):
-        return {"flags": self.flags(commands), "files": self.meanings(), "replies": self.replies()}
+        return {
+            "flags": self.flags(commands),
+            "files": self.meanings(),
+            "results": self.results(),
+            "replies": self.replies(REQUESTS),
+            "gate": self.replies(GATE_REQUESTS),
+        }
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        observer = Observer(sys.argv[1], Path(sys.argv[2]).resolve(), Path(scratch))
+        observer = Observer(Path(sys.argv[1]).resolve(), Path(sys.argv[2]).resolve(), Path(scratch))
 
         def commands_of(*words):
             return [
@@ -123,6 +181,7 @@ if __name__ == "__main__":
 
         observed = observer.observe([*commands_of(), *commands_of("dim"), *commands_of("reg")])
         observer.store_state()
+        observer.store_card()
     rows = [
         f" {json.dumps(part)}: {{\n"
         + ",\n".join(f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in rows.items())
