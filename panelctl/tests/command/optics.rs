@@ -78,7 +78,7 @@ fn each_panel_is_judged_by_its_own_formula() {
         shell.expect(
             &format!("optics {model} sheet --strict"),
             (!unchecked.is_empty()).into(),
-            &["needs a goniometer"],
+            &["a goniometer (2)"],
         );
     }
 }

@@ -134,3 +134,26 @@ fn the_diagram_shows_the_cycle_that_broke_a_rule() {
         );
     }
 }
+
+#[test]
+fn the_terminal_shows_what_was_judged_and_sums_up_the_rest() {
+    let shell = Shell::new("");
+    let bringup = "--sim lc420euf --sim-speed 50 bringup --dwell 1ms --out .";
+    let short = shell.expect(bringup, 0, &["an oscilloscope (", "a current probe (4)"]);
+    let report: serde_json::Value = serde_json::from_str(&shell.read("report.json")).unwrap();
+    let unchecked = rules_with(&report, "not-checked").len();
+    let summary = format!("{unchecked} other rule(s) not checked; --all-rules");
+    assert!(short.contains(&summary) && !short.contains("not checked:"));
+    assert_eq!(short.matches("  PASS").count(), report["passed"]);
+    for file in ["report.html", "report.csv", "junit.xml"] {
+        assert!(shell.read(file).contains("VLCD inrush"), "{file}");
+    }
+
+    let whole = shell.expect(&format!("{bringup} --all-rules"), 0, &[]);
+    assert_eq!(whole.matches("not checked:").count(), unchecked);
+    assert!(!whole.contains("--all-rules"));
+
+    // A rule that fails the run keeps its row.
+    let says = ["not checked: needs the voltage of VLCD"];
+    shell.expect("verify lc420euf trace.vcd --strict", 1, &says);
+}
