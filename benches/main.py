@@ -10,6 +10,7 @@ import gate
 import importing
 import on_arm
 import on_board
+import power
 import reading
 import service
 from rows import Row, output
@@ -27,16 +28,23 @@ GROUPS = {
     "service": service.measure,
     "verify": reading.measure,
     "import": importing.measure,
+    "power": power.measure,
     "board": on_board.measure,
-    "arm": on_arm.measure,
     "gate": gate.measure,
+    "arm": on_arm.measure,
 }
+# The ARM boards take longer than all the rest, and have no row that is judged.
+USUAL = [group for group in GROUPS if group != "arm"]
 
 if unknown := set(sys.argv[1:]) - GROUPS.keys():
     sys.exit(f"there is no group {', '.join(unknown)}; there are {', '.join(GROUPS)}")
-print("| What / baseline | Ours | Baseline | Ratio | At most | |\n|---|---|---|---|---|---|")
+print("| What / baseline | Ours | Baseline | Ratio | At most | Verdict |\n|---|---|---|---|---|---|")
+missed = 0
 with tempfile.TemporaryDirectory() as folder:
     os.environ.update(PANELCTL_RUNTIME_DIR=folder, PANELCTL_STATE_DIR=folder)
-    for group in sys.argv[1:] or GROUPS:
+    for group in sys.argv[1:] or USUAL:
         for row in GROUPS[group](Path(folder)):
             print(row, flush=True)
+            missed += row.is_missed()
+if missed:
+    sys.exit(f"{missed} target(s) missed")

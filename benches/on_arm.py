@@ -24,4 +24,4 @@ def measure(folder: Path) -> Iterator[Row]:
         rises = {signal: f"gpio_value: {line} set 1" for line, signal in board.names().items()}
         times = spans(events(trace), rises["VLCD_EN"], rises["BL_ON"])
         title = f"{name} enable to light (slowest {max(times) / floor:.3f}) / the floor"
-        yield Row(title, statistics.median(times), floor, 1.02)
+        yield Row(title, statistics.median(times), floor, None)

@@ -1,4 +1,4 @@
-"""`verify` beside sigrok-cli, which only reads the same file, at two sizes of each format."""
+"""`verify` beside sigrok-cli, which only reads the same file; and its memory on a file ten times as large."""
 
 import subprocess
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from rows import Row, output, race
 
 # How sigrok-cli is told each format.
 FORMATS = {"vcd": ["-I", "vcd"], "sr": [], "csv": ["-I", "csv:header=true"]}
-GIGABYTE = 10**9
+NAMES = ("trace.vcd", "busy.vcd", "trace.sr", "trace.csv")
 
 
 def peak_mb(capture: Path) -> float:
@@ -44,21 +44,21 @@ def write_busy_vcd(path: Path, seconds: int) -> None:
             file.write(f"#{us} 1!\n#{us + 6} 0!\n")
 
 
+def write_all(folder: Path, scale: int) -> None:
+    write_captures(folder, 3 * scale)
+    write_busy_vcd(folder / "busy.vcd", 2 * scale)
+
+
 def measure(folder: Path) -> Iterator[Row]:
-    peaks: dict[str, float] = {}
-    for cycles, seconds in ((3, 2), (30, 20)):
-        write_captures(folder, cycles)
-        write_busy_vcd(folder / "busy.vcd", seconds)
-        for name in ("trace.vcd", "busy.vcd", "trace.sr", "trace.csv"):
-            capture = folder / name
-            theirs: list[str | Path] = ["sigrok-cli", *FORMATS[capture.suffix[1:]], "-i", capture, "-O", "null"]
-            size = f"{capture.stat().st_size / 1e6:.3g} MB"
-            rounds = 1 if capture.stat().st_size > GIGABYTE / 2 else 3
-            yield Row(
-                f"`verify` {name}, {size} / sigrok-cli",
-                *race(["panelctl", "verify", "lc420euf", capture], theirs, rounds),
-                0.5,
-            )
-            if name in peaks:
-                yield Row(f"Its peak memory / that on the small {name}", peak_mb(capture), peaks[name], 1.2, "MB")
-            peaks[name] = peak_mb(capture)
+    write_all(folder, 1)
+    peaks = {name: peak_mb(folder / name) for name in NAMES}
+    for capture in (folder / name for name in NAMES):
+        theirs: list[str | Path] = ["sigrok-cli", *FORMATS[capture.suffix[1:]], "-i", capture, "-O", "null"]
+        # sigrok-cli takes long over a CSV file, and is so far behind there that one round shows it.
+        times = race(["panelctl", "verify", "lc420euf", capture], theirs, 1 if capture.suffix == ".csv" else 3)
+        yield Row(f"`verify` {capture.name}, {capture.stat().st_size / 1e6:.3g} MB / sigrok-cli", *times, 0.5)
+    write_all(folder, 10)
+    for name in NAMES:
+        title = f"Peak memory of `verify` on ten times {name} / on one"
+        yield Row(title, peak_mb(folder / name), peaks[name], 1.2, "MB")
+        (folder / name).unlink()

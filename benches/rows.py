@@ -17,13 +17,22 @@ class Row:
     name: str
     ours: float
     baseline: float
-    target: float
+    # The most that the ratio may be. A row that also measures the emulator has none, and is only shown.
+    target: float | None
     unit: str = "ms"
 
+    def ratio(self) -> float:
+        return self.ours / self.baseline if self.baseline else (math.inf if self.ours else 1.0)
+
+    def is_missed(self) -> bool:
+        return self.target is not None and not self.ratio() <= self.target
+
     def __str__(self) -> str:
-        ratio = self.ours / self.baseline if self.baseline else (math.inf if self.ours else 1.0)
-        figures = f"{self.ours:.4g} {self.unit} | {self.baseline:.4g} {self.unit} | {ratio:.4g} | {self.target:g}"
-        return f"| {self.name} | {figures} | {'met' if ratio <= self.target else 'MISSED'} |"
+        figures = [f"{value:.4g} {self.unit}".strip() for value in (self.ours, self.baseline)]
+        verdict = ["", "not judged"]
+        if self.target is not None:
+            verdict = [f"{self.target:g}", "**missed**" if self.is_missed() else "met"]
+        return f"| {' | '.join([self.name, *figures, f'{self.ratio():.4g}', *verdict])} |"
 
 
 def output(*command: str | Path) -> str:
