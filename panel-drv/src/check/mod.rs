@@ -260,7 +260,7 @@ impl Checker {
             Change::Rest(ms) => self.interval(Gap::OffTime, at, *ms),
             #[expect(deprecated, reason = "an older caller may still send it")]
             Change::Volts(rail, volts) => {
-                self.measure(RuleId::Volts(supply(*rail)), at, *volts, 0.0)
+                self.measure(RuleId::Volts(supply(*rail)), at, *volts, 0.0);
             }
             Change::Dip { rail, ms, volts } => self.dip(at, *rail, *ms, *volts),
             Change::Measured(found) => self.measured(at, found),
