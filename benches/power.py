@@ -66,8 +66,6 @@ def rows(name: str, panel: Panel, trace: Trace) -> Iterator[Row]:
     whole, without_us = (median(it, "mark call", f"{BL_ON} 1") for it in (gated, bare))
     yield Row(f"{name} DPMS on to light (floor {floor} ms) / a bare program", whole, without_us, TARGET)
     yield Row("Our part of its time over the floor / all of that time", whole - without_us, whole - floor, None)
-    to_enable = median(gated, "mark call", f"{VLCD} 1")
-    yield Row("The call's way through the gate to the first enable / the floor", to_enable, floor, None)
 
 
 def measure(folder: Path) -> Iterator[Row]:

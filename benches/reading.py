@@ -58,7 +58,7 @@ def measure(folder: Path) -> Iterator[Row]:
         times = race(["panelctl", "verify", "lc420euf", capture], theirs, 1 if capture.suffix == ".csv" else 3)
         yield Row(f"`verify` {capture.name}, {capture.stat().st_size / 1e6:.3g} MB / sigrok-cli", *times, 0.5)
     write_all(folder, 10)
-    for name in NAMES:
-        title = f"Peak memory of `verify` on ten times {name} / on one"
-        yield Row(title, peak_mb(folder / name), peaks[name], 1.2, "MB")
-        (folder / name).unlink()
+    larger = {name: peak_mb(folder / name) for name in NAMES}
+    worst = max(NAMES, key=lambda name: larger[name] / peaks[name])
+    title = f"Peak memory of `verify` on ten times the file, at worst ({worst}) / on one"
+    yield Row(title, larger[worst], peaks[worst], 1.2, "MB")

@@ -36,7 +36,10 @@ class Row:
 
 
 def output(*command: str | Path) -> str:
-    return subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, cwd=ROOT).stdout
+    done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=False, cwd=ROOT)
+    if done.returncode != 0:
+        raise RuntimeError(f"{command[0]} ended with {done.returncode}:\n{done.stdout}")
+    return done.stdout
 
 
 def race(first: Command, second: Command, rounds: int) -> tuple[float, float]:
