@@ -65,6 +65,8 @@ pub enum Commit {
         /// The bytes of the kernel's mode; none switches the CRTC off.
         mode: Option<Vec<u8>>,
     },
+    /// The legacy `SETPLANE`.
+    Plane(PlaneUpdate),
     /// The legacy call that sets one property.
     Property(Assignment),
     /// An atomic commit.
@@ -74,6 +76,48 @@ pub enum Commit {
         /// The program's mark for the event that it wants, if it wants one.
         event: Option<u64>,
     },
+}
+
+/// The arguments of the legacy `SETPLANE`, which puts a buffer on one plane.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PlaneUpdate {
+    /// The object id of the plane.
+    pub plane: u32,
+    /// The object id of the CRTC that is to show the plane.
+    pub crtc: u32,
+    /// The object id of the buffer. With 0 the plane is switched off.
+    pub buffer: u32,
+    /// Where the plane's top left corner is on the screen, in pixels.
+    pub place: [i32; 2],
+    /// The plane's width and height on the screen, in pixels.
+    pub size: [u32; 2],
+    /// The left edge, top edge, width and height of the part of the buffer that is shown, in 65536ths of a pixel.
+    pub source: [u32; 4],
+}
+
+/// Where the master of a lent card is. The master is the one open file that may change what the card shows.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Master {
+    /// A program behind the gate has drawn, and is master.
+    BehindTheGate,
+    /// The screen shows the picture of a program whose calls do not pass the gate.
+    Outside,
+    /// Neither is known to be so: nobody has drawn yet, or the connector may be leased to a program outside.
+    Unknown,
+}
+
+/// The buffer that the kernel's console draws in.
+#[doc(hidden)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Console {
+    /// The buffer's object id.
+    pub buffer: u32,
+    /// The buffer's width and height in pixels.
+    pub size: [u32; 2],
+    /// The N of its /dev/fbN, on a kernel that has those.
+    pub number: Option<u32>,
 }
 
 /// The panel's connector, as a program's calls name it.

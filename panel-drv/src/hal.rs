@@ -5,7 +5,7 @@
 use crate::dimming::Layer;
 use crate::gate::{self, Commit};
 use crate::i2c::Address;
-use crate::{Depth, Error, Mode, Picture, Result, Signal, Time};
+use crate::{Depth, Error, ErrorKind, Mode, Picture, Result, Signal, Time};
 use embedded_hal::{digital, i2c, pwm};
 use std::os::fd::{BorrowedFd, OwnedFd};
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
@@ -92,6 +92,11 @@ pub trait Dimmer: Send {
         self.set(Duration::from_millis(10), 0).map(|()| false)
     }
 
+    /// The period and the step at which [`Dimmer::take_over`] found it running, if the device can tell.
+    fn found_at(&mut self) -> Option<(Duration, u32)> {
+        None
+    }
+
     /// Whether it runs at the period that it is given.
     fn sets_period(&self) -> bool {
         true
@@ -159,6 +164,17 @@ pub trait Video: Send {
         Ok(true)
     }
 
+    /// Whether the [`Screen`]'s latest picture can be shown only by stopping and starting video. It says so once.
+    fn awaits_restart(&mut self) -> bool {
+        false
+    }
+
+    /// Whether something can start video while the display is ours, as the kernel's console can. Video is then
+    /// looked for while the panel is off, too.
+    fn may_start_by_itself(&self) -> bool {
+        false
+    }
+
     /// Fails if the device has gone.
     fn check(&mut self) -> Result<()> {
         Ok(())
@@ -180,6 +196,14 @@ pub trait Gate: Send {
     /// Keeps a copy of the program's card in place of any earlier one, so that its buffers outlive it.
     fn hold_card(&mut self, card: Option<OwnedFd>) -> Result<()>;
 
+    /// Holds the card that is about to draw, without losing the picture of the one before it.
+    fn switch_card(&mut self, card: OwnedFd) -> Result<()> {
+        match self.cover() {
+            Err(error) if error.kind() != ErrorKind::Busy => Err(error),
+            _ => self.hold_card(Some(card)),
+        }
+    }
+
     /// Puts our picture in place of the program's, with no gap in video.
     fn cover(&mut self) -> Result<()>;
 
@@ -188,6 +212,17 @@ pub trait Gate: Send {
 
     /// Ends video by the commit, or else in a way that keeps the program's mode and buffers for [`Gate::start`].
     fn stop(&mut self, commit: Option<&Commit>) -> Result<()>;
+
+    /// Where the card's master is now. It is asked at each look at the program's video.
+    fn master(&mut self) -> gate::Master {
+        gate::Master::BehindTheGate
+    }
+
+    /// The kernel's console, if it is on this card.
+    #[doc(hidden)]
+    fn console(&self) -> Option<gate::Console> {
+        None
+    }
 }
 
 /// A look at the picture of a program behind the [`Gate`].
@@ -206,6 +241,11 @@ pub trait Screen: Send {
 
     /// Draws out of sight and then shows the result: at once if video runs, or else from its start.
     fn present(&mut self, picture: &dyn Picture, link: Depth) -> Result<()>;
+
+    /// Shows the buffer that the kernel's console and /dev/fbN draw in, until the next [`Screen::present`].
+    fn show_console(&mut self) -> Result<()> {
+        Err(Error::invalid("this screen has no console"))
+    }
 }
 
 /// The beat of the frames.

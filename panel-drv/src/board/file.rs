@@ -15,7 +15,7 @@ pub(crate) struct BoardFile {
     pub panel: String,
     pub signals: BTreeMap<Signal, WireSpec>,
     #[serde(default)]
-    pub video: Video,
+    pub video: VideoTable,
     #[serde(default)]
     pub options: BTreeMap<String, Word>,
     #[serde(default)]
@@ -86,7 +86,7 @@ words! {
 
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields, default)]
-pub(crate) struct Video {
+pub(crate) struct VideoTable {
     pub owner: VideoOwner,
     pub device: Option<String>,
     pub connector: Option<String>,
@@ -95,11 +95,12 @@ pub(crate) struct Video {
     pub modeline: Option<String>,
     pub pattern: Option<String>,
     pub picture: Option<PathBuf>,
+    pub console: bool,
     pub rotation: u16,
     pub latency_ms: Option<f64>,
 }
 
-impl Default for Video {
+impl Default for VideoTable {
     fn default() -> Self {
         Self {
             owner: VideoOwner::Panelctl,
@@ -110,6 +111,7 @@ impl Default for Video {
             modeline: None,
             pattern: None,
             picture: None,
+            console: false,
             rotation: 0,
             latency_ms: None,
         }
@@ -208,6 +210,8 @@ pub struct ServiceSettings {
     pub retries: u32,
     /// Whether `serve` lights the panel as it starts.
     pub on_at_start: bool,
+    /// Whether a panel that the service finds lit is taken over as it is; see [`Panel::keep_lit`](crate::Panel::keep_lit).
+    pub keep_lit: bool,
 }
 
 impl Default for ServiceSettings {
@@ -216,6 +220,7 @@ impl Default for ServiceSettings {
             group: None,
             retries: 3,
             on_at_start: false,
+            keep_lit: false,
         }
     }
 }

@@ -175,6 +175,18 @@ impl Plan {
                 "only the owner of video can show it",
             )?;
         }
+        if file.video.console {
+            ensure(
+                file.video.pattern.is_none() && file.video.picture.is_none(),
+                "video.console",
+                "give only one of console, picture and pattern",
+            )?;
+            ensure(
+                file.video.owner == VideoOwner::Panelctl,
+                "video.console",
+                "only the owner of video can show it",
+            )?;
+        }
         within(file.gpio.debounce_ms, 0.0, 1000.0, "gpio.debounce_ms")?;
         within(file.service.retries, 0.0, 100.0, "service.retries")?;
         if let Some(sensor) = &file.temperature {
@@ -294,6 +306,11 @@ impl Plan {
     /// The image that the service shows at first in place of the pattern.
     pub fn picture(&self) -> Option<&Path> {
         self.file.video.picture.as_deref()
+    }
+
+    /// Whether the service shows the kernel's console at first, in place of the pattern.
+    pub fn shows_console(&self) -> bool {
+        self.file.video.console
     }
 
     /// How far images are turned clockwise, in degrees: 0, 90, 180 or 270.

@@ -100,6 +100,12 @@ impl Dimmer for Backlight {
         self.set(Duration::ZERO, 0).map(|()| false)
     }
 
+    fn found_at(&mut self) -> Option<(Duration, u32)> {
+        let level = self.brightness.number().ok()?;
+        let step = self.levels.iter().position(|it| i64::from(*it) == level)?;
+        Some((Duration::ZERO, step as u32))
+    }
+
     fn sets_period(&self) -> bool {
         false
     }

@@ -8,12 +8,37 @@ use std::io::{self, IoSlice, IoSliceMut};
 use std::mem::MaybeUninit;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 
-/// Sends bytes with a file attached to them, and says how many went.
+/// The most files that one message carries.
+pub(super) const MOST_FILES: usize = 16;
+
+/// Sends bytes over a Unix socket with an open file attached to them, and says how many bytes went.
+///
+/// # Errors
+///
+/// Fails as `sendmsg` does, as when the other end has closed.
 pub fn send_with_file(socket: impl AsFd, bytes: &[u8], file: BorrowedFd<'_>) -> io::Result<usize> {
-    let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(1))];
-    let files = [file];
+    send(socket, bytes, &[file])
+}
+
+/// Reads bytes from a Unix socket, and gives their number and the file that was attached to them, if one was.
+///
+/// # Errors
+///
+/// Fails as `recvmsg` does, as when the socket's time-out has passed.
+pub fn receive_with_file(
+    socket: impl AsFd,
+    bytes: &mut [u8],
+) -> io::Result<(usize, Option<OwnedFd>)> {
+    let (count, files) = receive(socket, bytes, RecvFlags::empty())?;
+    Ok((count, files.into_iter().next()))
+}
+
+pub(super) fn send(socket: impl AsFd, bytes: &[u8], files: &[BorrowedFd<'_>]) -> io::Result<usize> {
+    let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(MOST_FILES))];
     let mut control = SendAncillaryBuffer::new(&mut space);
-    control.push(SendAncillaryMessage::ScmRights(&files));
+    if !files.is_empty() {
+        control.push(SendAncillaryMessage::ScmRights(files));
+    }
     Ok(sendmsg(
         socket,
         &[IoSlice::new(bytes)],
@@ -22,20 +47,12 @@ pub fn send_with_file(socket: impl AsFd, bytes: &[u8], file: BorrowedFd<'_>) -> 
     )?)
 }
 
-/// Reads bytes, and gives their number and the file that was attached to them, if one was.
-pub fn receive_with_file(
-    socket: impl AsFd,
-    bytes: &mut [u8],
-) -> io::Result<(usize, Option<OwnedFd>)> {
-    receive(socket, bytes, RecvFlags::empty())
-}
-
 pub(super) fn receive(
     socket: impl AsFd,
     bytes: &mut [u8],
     flags: RecvFlags,
-) -> io::Result<(usize, Option<OwnedFd>)> {
-    let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(1))];
+) -> io::Result<(usize, Vec<OwnedFd>)> {
+    let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(MOST_FILES))];
     let mut control = RecvAncillaryBuffer::new(&mut space);
     let received = recvmsg(
         socket,
@@ -43,9 +60,11 @@ pub(super) fn receive(
         &mut control,
         flags | RecvFlags::CMSG_CLOEXEC,
     )?;
-    let file = control.drain().find_map(|message| match message {
-        RecvAncillaryMessage::ScmRights(mut files) => files.next(),
-        _ => None,
-    });
-    Ok((received.bytes, file))
+    let mut files = Vec::new();
+    for message in control.drain() {
+        if let RecvAncillaryMessage::ScmRights(attached) = message {
+            files.extend(attached);
+        }
+    }
+    Ok((received.bytes, files))
 }

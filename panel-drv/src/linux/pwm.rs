@@ -151,6 +151,11 @@ impl Dimmer for Pwm {
         self.set(Duration::from_millis(8), 0).map(|()| false)
     }
 
+    fn found_at(&mut self) -> Option<(Duration, u32)> {
+        let period = Duration::from_nanos(self.period.number().ok()?.try_into().ok()?);
+        Some((period, self.high_time().ok()?.try_into().ok()?))
+    }
+
     fn check(&mut self) -> Result<()> {
         self.enable.number().map(drop)
     }

@@ -7,8 +7,12 @@ use crate::governor::Governor;
 use crate::hal::{Dimmer, ForeignWrite};
 use crate::sequencer::Stage;
 use crate::trace::Change;
-use crate::{Cause, Duty, Fault, Plan, Signal, Time};
+use crate::units::millis;
+use crate::{Cause, Duty, Error, Fault, Plan, Result, Signal, Time};
 use std::{os::fd::BorrowedFd, time::Duration};
+
+/// A boot loader's PWM frequency that is this near to ours, as a share, is taken to be ours.
+const SAME_FREQUENCY: f64 = 0.001;
 
 /// What the dimmer was last told.
 #[derive(Debug, Clone, Default)]
@@ -74,6 +78,57 @@ impl Backlight {
             Some(zones) => zones.open().map_err(device_fault),
             None => Ok(()),
         }
+    }
+
+    /// Goes on from the PWM that a lit panel was found with, if the backlight allows it. The period stays, since it
+    /// can change only at duty 0.
+    pub fn keep_lit(&mut self, ledger: &Ledger, refresh_hz: f64) -> Result<()> {
+        let (now, rules) = (ledger.now(), &ledger.plan.rules.backlight);
+        let dims_locally = self.dims_locally(ledger);
+        let ours = self.governor.period(refresh_hz, dims_locally);
+        let Some(dimmer) = &mut self.dimmer else {
+            self.governor.lit_at_unknown_duty(now);
+            return Ok(());
+        };
+        let Some((period, step)) = dimmer.found_at().filter(|(_, step)| *step > 0) else {
+            return Err(Error::hardware("PWM is off, or cannot be read"));
+        };
+        let hz = dimmer.sets_period().then(|| 1.0 / period.as_secs_f64());
+        if let Some(hz) = hz {
+            let limits = rules.pwm_hz.unwrap_or_default();
+            let in_range =
+                (limits.min.unwrap_or(0.0)..=limits.max.unwrap_or(f64::MAX)).contains(&hz);
+            let is_ours = (hz * ours.as_secs_f64() - 1.0).abs() < SAME_FREQUENCY;
+            let is_free = rules.pwm_hz.is_some() && !rules.follows_frames && !dims_locally;
+            if !in_range || !(is_ours || is_free) {
+                return Err(Error::out_of_spec(format!(
+                    "PWM runs at {hz:.1} Hz, and not at {:.1} Hz",
+                    1.0 / ours.as_secs_f64()
+                )));
+            }
+        }
+        let percent = dimmer.percent_of(period, step);
+        // Lamps that have been dimmed are past their start at full duty. A second start would be seen as a flash.
+        let start = rules.start_at_full.as_ref().and_then(|it| it.min_ms);
+        let start = millis(start.filter(|_| percent < 100.0).unwrap_or(0.0));
+        let lit_since = Time::from_nanos(now.as_nanos() - start.as_nanos() as i64);
+        self.governor.lit_at_unknown_duty(lit_since);
+        if !self.governor.allows(percent, now) {
+            self.governor.applied(None, now);
+            return Err(Error::out_of_spec(format!(
+                "the backlight does not allow its duty of {} now",
+                Duty::clamped(percent)
+            )));
+        }
+        self.governor.applied(Some(percent), now);
+        self.period_for_zones = dims_locally;
+        self.pwm = Pwm {
+            period,
+            step,
+            percent,
+            hz,
+        };
+        Ok(())
     }
 
     pub fn light_switched(&mut self, on: bool, at: Time) {

@@ -13,6 +13,8 @@ use std::time::Duration;
 
 /// Between looks at video behind the gate, which only a program with no gate can change unseen.
 const GATED_PERIOD: Duration = Duration::from_millis(40);
+/// Between looks for video that the kernel's console has started while ours is off.
+const STRAY_PERIOD: Duration = Duration::from_millis(50);
 
 pub(super) struct Display {
     pub video: Option<Box<dyn Video>>,
@@ -74,6 +76,7 @@ impl Display {
         self.watch(ledger);
         ledger.sequencer.holder.open_gate();
         self.gated.arm(ledger);
+        self.gated.look_for_master(ledger);
         Ok(address)
     }
 
@@ -136,7 +139,11 @@ impl Display {
         let sequencer = &ledger.sequencer;
         let runs = sequencer.is_on(Stage::Video);
         let may_change = match sequencer.holder {
-            Holder::Us => runs && sequencer.wants_power(),
+            Holder::Us if runs => sequencer.wants_power(),
+            Holder::Us => self
+                .video
+                .as_ref()
+                .is_some_and(|it| it.may_start_by_itself()),
             // Video that we are about to stop needs no verdict.
             Holder::Gated { leaving, .. } => !runs || sequencer.wants_power() || leaving,
             Holder::Guest { .. } => true,
@@ -145,14 +152,31 @@ impl Display {
         self.video.is_some() && may_change
     }
 
+    /// Our video is off. Any that runs is the console's: it is counted, and the sequencer stops it.
+    fn catch_stray_video(&mut self, ledger: &mut Ledger) {
+        if let Some(Ok(Some(scan))) = self.video.as_mut().map(|video| video.observe()) {
+            ledger.video_switched(Some(scan.mode));
+            judge_unpowered_video(ledger);
+            ledger.sequencer.abort();
+        }
+        ledger.watch.due = ledger.now() + STRAY_PERIOD;
+    }
+
     /// Looks at the video that really runs, and tells the sequencer.
     pub fn watch(&mut self, ledger: &mut Ledger) {
+        if ledger.sequencer.holder.is_us() && !ledger.sequencer.is_on(Stage::Video) {
+            return self.catch_stray_video(ledger);
+        }
+        if !ledger.sequencer.holder.is_leaving() {
+            self.gated.look_for_master(ledger);
+        }
         // The guest's last video is judged as a guest's, even if the display is free by now.
         let foreign = !ledger.sequencer.holder.is_us();
         let reclaimed = ledger.sequencer.holder.is_leaving() && self.try_to_reclaim(ledger);
         let Some(video) = &mut self.video else {
             return;
         };
+        ledger.sequencer.stale |= !foreign && video.awaits_restart();
         let (scan, gone) = match video.observe() {
             Ok(scan) => (scan, None),
             Err(error) => (None, Some(device_fault(error))),

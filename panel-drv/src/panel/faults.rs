@@ -2,10 +2,13 @@
 
 use super::status::BrokenRule;
 use crate::{Fault, Time};
+use std::collections::VecDeque;
 use std::time::Duration;
 
 /// After this long with no fault, the retries are restored.
 const RETRIES_RESTORED_AFTER: Duration = Duration::from_secs(600);
+/// The most faults that are kept for a caller that has not taken them.
+const MOST_UNTAKEN: usize = 32;
 
 #[derive(Debug, Default)]
 pub(super) struct Faults {
@@ -19,6 +22,8 @@ pub(super) struct Faults {
     /// The next try must wait for the panel to cool.
     pub too_hot: bool,
     pub broken_rules: Vec<BrokenRule>,
+    /// The faults and broken rules that the caller has not taken yet, oldest first.
+    pub untaken: VecDeque<Fault>,
 }
 
 impl Faults {
@@ -29,7 +34,15 @@ impl Faults {
         self.retries_left = self.retries;
     }
 
+    fn report(&mut self, fault: Fault) {
+        if self.untaken.len() == MOST_UNTAKEN {
+            self.untaken.pop_front();
+        }
+        self.untaken.push_back(fault);
+    }
+
     pub fn add(&mut self, fault: Fault, now: Time) {
+        self.report(fault.clone());
         self.count += 1;
         self.last = Some(fault.clone());
         self.last_at = Some(now);
@@ -58,6 +71,10 @@ impl Faults {
     pub fn add_broken_rule(&mut self, fault: Fault, now: Time) {
         let rule = fault.message.clone();
         log::warn!("a rule was broken: {rule}");
+        self.report(Fault::new(
+            fault.cause,
+            format!("a rule was broken: {rule}"),
+        ));
         match self
             .broken_rules
             .iter_mut()

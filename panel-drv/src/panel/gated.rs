@@ -2,7 +2,7 @@
 
 use super::ledger::{Ledger, device_fault};
 use super::progress::stand;
-use crate::gate::{self, Address, Call, Commit, Verdict};
+use crate::gate::{self, Address, Call, Commit, Console, Master, Verdict};
 use crate::hal::Gate;
 use crate::sequencer::Stage;
 use crate::{Error, ErrorKind, Fault, Mode, Result, Time};
@@ -13,6 +13,8 @@ pub(super) struct GatedVideo {
     /// The mode that the program's video has, or will have again.
     mode: Option<Mode>,
     call: Option<HeldCall>,
+    /// Where the card's master was at the last look.
+    master: Master,
 }
 
 #[derive(Debug)]
@@ -35,11 +37,33 @@ impl GatedVideo {
             gate,
             mode: None,
             call: None,
+            master: Master::Unknown,
         }
     }
 
     pub fn address(&self) -> Option<Address> {
         self.gate.as_ref().map(|gate| gate.address())
+    }
+
+    pub fn console(&self) -> Option<Console> {
+        self.gate.as_ref()?.console()
+    }
+
+    /// Whether the calls of whoever can change the video pass the gate.
+    pub fn has_the_master(&self, ledger: &Ledger) -> bool {
+        ledger.sequencer.holder.is_gated() && self.master == Master::BehindTheGate
+    }
+
+    /// A program that a daemon started for ours has no gate. While it has the screen, its video is only watched.
+    pub fn look_for_master(&mut self, ledger: &mut Ledger) {
+        if let Some(gate) = &mut self.gate
+            && ledger.sequencer.holder.is_gated()
+        {
+            self.master = gate.master();
+            if self.master == Master::Outside && self.call.is_none() {
+                disarm(ledger);
+            }
+        }
     }
 
     pub fn holds_a_call(&self) -> bool {
@@ -79,10 +103,15 @@ impl GatedVideo {
             return Err(no_gate());
         }
         let gate = self.gate.as_mut().ok_or_else(no_gate)?;
+        if let Some(card) = card {
+            gate.switch_card(card)?;
+            self.master = gate.master();
+            return Ok(());
+        }
         // Closing the last copy of a card removes its buffers.
         match gate.cover() {
             Err(error) if error.kind() != ErrorKind::Busy => Err(error),
-            _ => gate.hold_card(card),
+            _ => gate.hold_card(None),
         }
     }
 
@@ -123,8 +152,11 @@ impl GatedVideo {
             }
             (Verdict::Hold, ..) => self.call = Some(held),
             (Verdict::Pass, Call::RemoveBuffer, Some(gate)) => {
+                // The next program may be master already. The buffer then stays until its card is closed, which
+                // waits for it to have left the screen.
                 if let Err(error) = gate.cover() {
-                    return Verdict::Refuse(error);
+                    log::debug!("a buffer that is on the screen is not removed: {error}");
+                    return Verdict::Done;
                 }
             }
             _ => {}

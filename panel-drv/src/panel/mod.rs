@@ -1,8 +1,8 @@
 //! The driver: it asks the sequencer what to do, does it, and tells it what the hardware says.
 //!
 //! ```text
-//! Panel → opening, switching → devices → pins, backlight, display → gated
-//!                                               └→ progress, broken → ledger → faults, watch, journal
+//! Panel → opening, keeping, switching → devices → pins, backlight, display → gated
+//!                                                        └→ progress, broken → ledger → faults, watch, journal
 //! ```
 //!
 //! Each of `pins`, `backlight` and `display` owns its hardware, and is handed the `ledger` of what is known.
@@ -14,6 +14,7 @@ mod display;
 mod faults;
 mod gated;
 mod journal;
+mod keeping;
 mod ledger;
 mod opening;
 mod pins;
@@ -26,12 +27,12 @@ pub(crate) use journal::Journal;
 pub use status::{Brightness, BrokenRule, Memory, State, Status};
 
 use crate::dimming::ZonePort;
-use crate::gate::{Address, Call, Commit, Verdict};
+use crate::gate::{Address, Call, Commit, Console, Verdict};
 use crate::hal::{Hardware, Screen, Viewer, Vsync};
 use crate::i2c::Registers;
 use crate::sequencer::{Held, Holder, Next, Stage};
 use crate::trace::{Change, Event};
-use crate::{Duty, Error, Pattern, Picture, Plan, Result, Setting, Signal, Target, Time};
+use crate::{Duty, Error, Fault, Pattern, Picture, Plan, Result, Setting, Signal, Target, Time};
 use devices::Devices;
 use ledger::Ledger;
 use std::os::fd::{BorrowedFd, OwnedFd};
@@ -83,6 +84,27 @@ impl Panel {
         };
         opening::take_over(&mut panel.devices, &mut panel.ledger, &mut panel.notes)?;
         Ok(panel)
+    }
+
+    /// Takes over a panel that a boot loader has lit, with no blink: the target becomes [`Target::On`], and nothing
+    /// is switched. Call it straight after [`new`](Self::new). The display driver must have kept the boot loader's
+    /// video running.
+    ///
+    /// # Errors
+    ///
+    /// Says why the panel cannot be known to stand as [`on`](Self::on) would have left it. Whatever is on then goes
+    /// off in order, as it does without this call.
+    pub fn keep_lit(&mut self) -> Result<()> {
+        keeping::keep_lit(&mut self.devices, &mut self.ledger)?;
+        self.notes
+            .retain(|note| !note.starts_with(opening::FOUND_ON));
+        Ok(())
+    }
+
+    /// Tells a [`Guard`](crate::linux::Guard)'s watchdog that the panel will not be run for up to this long.
+    #[doc(hidden)]
+    pub fn expect_pause(&self, pause: Duration) {
+        self.ledger.heartbeat(pause);
     }
 
     /// Powers up, and returns when the panel is lit.
@@ -239,16 +261,33 @@ impl Panel {
     /// Shows a picture of the panel's size. Power steps wait while it is drawn, so a program that draws during
     /// them uses [`take_screen`](Self::take_screen) and another thread.
     pub fn show(&mut self, picture: &dyn Picture) -> Result<()> {
-        match &mut self.screen {
-            Some(screen) => screen.present(picture, self.ledger.setting.depth),
-            None => Err(Error::invalid("this panel's picture is not ours to draw")),
-        }
+        let screen = self.screen.as_mut().ok_or_else(not_our_picture)?;
+        screen.present(picture, self.ledger.setting.depth)
     }
 
     /// Shows a pattern.
     pub fn show_pattern(&mut self, pattern: Pattern) -> Result<()> {
         let layout = self.setting().layout(self.plan().profile());
         self.show(&pattern.scene(&layout, 0)?)
+    }
+
+    /// Shows the kernel's console and whatever draws on its /dev/fbN, until the next picture. We stay the card's
+    /// master, so nothing that the console does moves video.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the card has no console, if that is smaller than the panel, or as [`show`](Self::show) does.
+    pub fn show_console(&mut self) -> Result<()> {
+        self.screen
+            .as_mut()
+            .ok_or_else(not_our_picture)?
+            .show_console()
+    }
+
+    /// The kernel's console, if it is on the panel's card.
+    #[doc(hidden)]
+    pub fn console(&self) -> Option<Console> {
+        self.devices.display.gated.console()
     }
 
     /// Gives up the screen, for drawing from another thread.
@@ -408,12 +447,18 @@ impl Panel {
             measured_hz: watch.refresh_hz,
             display_lent: !sequencer.holder.is_us(),
             celsius: devices.celsius,
-            gated: sequencer.holder.is_gated(),
+            gated: devices.display.gated.has_the_master(ledger),
+            gate_ready: sequencer.holder.is_gated(),
             suspended: sequencer.suspended,
             broken_rules: faults.broken_rules.clone(),
             notes,
             warnings,
         }
+    }
+
+    /// The faults and the broken rules since the last call, oldest first. Only the latest 32 are kept.
+    pub fn take_faults(&mut self) -> Vec<Fault> {
+        self.ledger.faults.untaken.drain(..).collect()
     }
 
     /// What to store for the next run.
@@ -508,6 +553,10 @@ impl Panel {
             self.wait(next, None);
         }
     }
+}
+
+fn not_our_picture() -> Error {
+    Error::invalid("this panel's picture is not ours to draw")
 }
 
 impl Drop for Panel {

@@ -13,6 +13,9 @@ use crate::sequencer::{Held, Stage};
 use crate::{Error, Plan, Result, Signal};
 use std::mem::take;
 
+/// How the note about what an earlier owner left on begins.
+pub(super) const FOUND_ON: &str = "found on at the start";
+
 /// Takes the devices that the plan uses out of the hardware, and refuses hardware that lacks one.
 pub(super) fn devices(ledger: &Ledger, hardware: &mut Hardware) -> Result<Devices> {
     let plan = &ledger.plan;
@@ -145,9 +148,7 @@ pub(super) fn take_over(
             }
         };
         let what = crate::words::list(left_on.iter().map(name));
-        notes.push(format!(
-            "found on at the start, and switched off in order: {what}"
-        ));
+        notes.push(format!("{FOUND_ON}, and switched off in order: {what}"));
     }
     failure.map_or(Ok(()), Err)
 }

@@ -68,9 +68,13 @@ pub struct Status {
     pub measured_hz: Option<f64>,
     /// Whether another program has the display.
     pub display_lent: bool,
-    /// Whether that program's calls are held by the [gate](crate::gate), so that it cannot break a rule.
+    /// Whether the card's master is behind the [gate](crate::gate), so that it cannot break a rule.
     #[serde(default)]
     pub gated: bool,
+    /// Whether the gate is ready for a program's calls, and no program outside it has been seen on the screen. This
+    /// holds from the start of the loan, and [`gated`](Self::gated) only once a program has drawn.
+    #[serde(default)]
+    pub gate_ready: bool,
     /// Whether the panel is kept off because the machine is going to sleep.
     #[serde(default)]
     pub suspended: bool,

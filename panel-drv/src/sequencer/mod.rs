@@ -220,6 +220,33 @@ impl Sequencer {
         }
     }
 
+    /// The panel was found lit, with every output where a power-up would have put it, and stays so. Each wait of
+    /// the next power-down counts from `now`.
+    pub fn keep_lit(&mut self, now: Time) {
+        let always = [
+            Stage::Vlcd,
+            Stage::Options,
+            Stage::Video,
+            Stage::Vbl,
+            Stage::Pwm,
+            Stage::Light,
+        ];
+        let transmitter = self
+            .rules
+            .board
+            .has_transmitter_enable
+            .then_some(Stage::Transmitter);
+        for stage in always.iter().chain(&transmitter).chain(&self.rules.ordered) {
+            self.held[stage.index()] = Held {
+                on: true,
+                since: now,
+            };
+        }
+        self.recycle = Recycle::No;
+        self.quality = Quality::Good;
+        self.target = Target::On;
+    }
+
     /// The option pins are about to be set, and one that VBL's board receives will be high, or none will.
     pub fn expect_pin_on_vbl(&mut self, high: bool) {
         self.vbl_pin_high = high;

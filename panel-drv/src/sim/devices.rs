@@ -98,6 +98,15 @@ impl Dimmer for Device {
     fn take_over(&mut self) -> Result<bool> {
         Ok(self.sim.is_high(Signal::Pwm))
     }
+
+    fn found_at(&mut self) -> Option<(Duration, u32)> {
+        let Change::Pwm { hz, percent } = self.sim.model().pwm else {
+            return None;
+        };
+        let period = Duration::from_secs_f64(1.0 / hz?);
+        let step = f64::from(self.steps(period)) * percent / 100.0;
+        Some((period, step.round() as u32))
+    }
 }
 
 impl Video for Device {
@@ -283,6 +292,14 @@ impl Screen for Painter {
         let mut frame = spare.unwrap_or_else(|| Frame::new(size, link));
         picture.draw(&mut frame.canvas());
         self.spare = self.sim.model().frame.replace(Arc::new(frame));
+        Ok(())
+    }
+
+    /// Nothing writes to the simulated console, so it is black.
+    fn show_console(&mut self) -> Result<()> {
+        let mut model = self.sim.model();
+        let empty = Frame::new(model.plan.profile().size.pixels, model.setting().depth);
+        model.frame = Some(Arc::new(empty));
         Ok(())
     }
 }

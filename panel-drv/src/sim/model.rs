@@ -43,7 +43,7 @@ pub(super) struct Model {
     pub frame: Option<Arc<Frame>>,
     pub packet: Vec<u16>,
     registers: BTreeMap<(Address, u16), Vec<u8>>,
-    pwm: Change,
+    pub pwm: Change,
     pub trace: Option<Vec<Event>>,
     pub complaints: Vec<String>,
 }

@@ -50,7 +50,8 @@ pub(super) fn check(plan: &Plan, service_runs: bool, findings: &mut Findings) {
         findings.add("DRM master", master(&connector));
     }
     if has_console(&connector) {
-        let fix = "boot with drm_kms_helper.fbdev_emulation=0";
+        let fix =
+            "wire TX_EN, or if you need no console, boot with drm_kms_helper.fbdev_emulation=0";
         findings.warn(
             "console",
             format!(

@@ -1,11 +1,11 @@
 //! What a request would do to one connector's video, given the card as it stands.
 
 use super::request::{Kind, Request};
-use crate::gate::{Address, Assignment, Call, Commit};
-use crate::linux::kms::objects::{self, DPMS_ON, Plain, Route};
-use crate::linux::kms::{commit, mode_of};
+use crate::gate::{Address, Assignment, Call, Commit, PlaneUpdate};
+use crate::linux::kms::objects::{self, DPMS_ON, Plain, Properties, Route, mode_in};
+use crate::linux::kms::{bytes_of, commit, mode_of};
 use crate::{Mode, Profile};
-use drm_ffi::{DRM_MODE_ATOMIC_ALLOW_MODESET, DRM_MODE_ATOMIC_TEST_ONLY, drm_mode_modeinfo, mode};
+use drm_ffi::{DRM_MODE_ATOMIC_ALLOW_MODESET, DRM_MODE_ATOMIC_TEST_ONLY, drm_mode_modeinfo};
 use std::io;
 use std::os::fd::BorrowedFd;
 
@@ -20,15 +20,17 @@ pub enum Effect {
 }
 
 const FLIP: Effect = Effect::Here(Call::Flip, None);
+/// The bits of a plane's `rotation` for 90 and 270 degrees.
+const ON_ITS_SIDE: u64 = 0b1010;
 
 /// The connector's video, before or after a request.
 #[derive(Debug, Clone, Copy)]
-struct Video {
+struct Feed {
     crtc: u32,
     mode: drm_mode_modeinfo,
 }
 
-impl Video {
+impl Feed {
     fn of(route: Route) -> Self {
         Self {
             crtc: route.crtc,
@@ -50,16 +52,6 @@ impl Video {
         };
         self.crtc == other.crtc && bare(self.mode) == bare(other.mode)
     }
-}
-
-fn mode_in(card: BorrowedFd<'_>, blob: u64) -> io::Result<Option<drm_mode_modeinfo>> {
-    if blob == 0 {
-        return Ok(None);
-    }
-    let mut bytes = Vec::new();
-    mode::get_property_blob(card, blob as u32, Some(&mut bytes))
-        .map_err(|_| nix::errno::Errno::EINVAL)?;
-    Ok(Some(drm_mode_modeinfo::from_bytes(&bytes)))
 }
 
 impl Request {
@@ -107,7 +99,11 @@ impl Request {
         };
         match &self.0 {
             Kind::Flip => Ok(FLIP),
-            Kind::RemoveBuffer(buffer) if route.is_some_and(|route| route.buffer == *buffer) => {
+            // The kernel lets a file remove only its own buffers.
+            Kind::RemoveBuffer(buffer)
+                if route.is_some_and(|route| route.buffer == *buffer)
+                    && objects::own_buffers(card)?.contains(buffer) =>
+            {
                 Ok(Effect::Here(Call::RemoveBuffer, None))
             }
             Kind::RemoveBuffer(_) => Ok(Effect::Elsewhere),
@@ -116,24 +112,57 @@ impl Request {
             Kind::Commit(
                 commit @ Commit::Crtc {
                     crtc,
+                    buffer,
+                    origin,
                     connectors,
                     mode,
-                    ..
                 },
                 _,
             ) => {
-                let wanted = mode.as_deref().map(|mode| Video {
+                let wanted = mode.as_deref().map(|mode| Feed {
                     crtc: *crtc,
                     mode: drm_mode_modeinfo::from_bytes(mode),
                 });
-                now.set_crtc(*crtc, connectors, wanted, commit)
+                now.set_crtc(*crtc, connectors, wanted, commit, || {
+                    now.restarts_for_buffer(*buffer, *origin)
+                })
             }
+            Kind::Commit(commit @ Commit::Plane(update), _) => now.set_plane(update, commit),
             Kind::Commit(commit @ Commit::Property(assignment), _) => {
                 now.set_property(*assignment, commit)
             }
             Kind::Commit(Commit::Atomic { assignments, event }, flags) => {
                 now.atomic(assignments, *event, *flags)
             }
+        }
+    }
+
+    /// The request that puts this buffer on the connector's running video, or `None` if no video runs.
+    #[doc(hidden)]
+    pub fn showing(
+        card: BorrowedFd<'_>,
+        address: Address,
+        buffer: u32,
+    ) -> io::Result<Option<Self>> {
+        let Some(route) = Route::running(card, address.connector)? else {
+            return Ok(None);
+        };
+        let commit = Commit::Crtc {
+            crtc: route.crtc,
+            buffer,
+            origin: [0; 2],
+            connectors: objects::connectors_on(card, route.crtc)?,
+            mode: Some(bytes_of(&route.mode)),
+        };
+        Ok(Some(Self(Kind::Commit(commit, 0))))
+    }
+
+    /// Makes a request of [`Request::showing`].
+    #[doc(hidden)]
+    pub fn make(&self, card: BorrowedFd<'_>) -> io::Result<()> {
+        match &self.0 {
+            Kind::Commit(commit, _) => commit::make(card, commit),
+            _ => Err(io::ErrorKind::Unsupported.into()),
         }
     }
 
@@ -162,14 +191,14 @@ struct Card<'a> {
 type Named = (String, Assignment);
 
 impl Card<'_> {
-    fn running(&self) -> Option<Video> {
-        self.route.filter(|route| route.awake).map(Video::of)
+    fn running(&self) -> Option<Feed> {
+        self.route.filter(|route| route.awake).map(Feed::of)
     }
 
     /// The effect of going to `after`. `restarts` says whether video that stays the same is still interrupted.
     fn change(
         &self,
-        after: Option<Video>,
+        after: Option<Feed>,
         commit: &Commit,
         restarts: impl FnOnce() -> bool,
     ) -> Effect {
@@ -181,12 +210,59 @@ impl Card<'_> {
         }
     }
 
+    /// Whether the driver would restart video for a legacy call. Those allow a mode-set and cannot be tested, so the
+    /// kernel is asked about the same change in atomic form. Fails if the driver has no atomic interface.
+    fn restarts_for(
+        &self,
+        change: impl FnOnce() -> io::Result<Vec<Assignment>>,
+    ) -> io::Result<bool> {
+        commit::with_atomic(self.file, self.connector, || {
+            Ok(commit::needs_mode_set(self.file, &change()?))
+        })
+    }
+
+    /// The same for a `SETCRTC` that changes only the buffer.
+    fn restarts_for_buffer(&self, buffer: u32, [x, y]: [u32; 2]) -> bool {
+        let Some(Route { crtc, mode, .. }) = self.route else {
+            return false;
+        };
+        let change = || {
+            let plane = objects::primary_on(self.file, crtc)?;
+            let size = [mode.hdisplay, mode.vdisplay].map(u32::from);
+            let mut update = PlaneUpdate::filling(plane.object, crtc, buffer, size);
+            update.source[..2].copy_from_slice(&[x << 16, y << 16]);
+            if plane
+                .value("rotation")
+                .is_some_and(|it| it & ON_ITS_SIDE != 0)
+            {
+                update.source.swap(2, 3);
+            }
+            Ok(update.assignments(&plane))
+        };
+        self.restarts_for(change).unwrap_or(false)
+    }
+
+    fn set_plane(&self, update: &PlaneUpdate, commit: &Commit) -> io::Result<Effect> {
+        let crtcs = [
+            update.crtc,
+            objects::plane(self.file, update.plane)?.crtc_id,
+        ];
+        if !self.route.is_some_and(|route| crtcs.contains(&route.crtc)) {
+            return Ok(Effect::Elsewhere);
+        }
+        let change = || Ok(update.assignments(&Properties::of(self.file, update.plane)?));
+        Ok(self.change(self.running(), commit, || {
+            self.restarts_for(change).unwrap_or(false)
+        }))
+    }
+
     fn set_crtc(
         &self,
         crtc: u32,
         connectors: &[u32],
-        wanted: Option<Video>,
+        wanted: Option<Feed>,
         commit: &Commit,
+        restarts_for_buffer: impl FnOnce() -> bool,
     ) -> io::Result<Effect> {
         let feeds_ours = connectors.contains(&self.connector);
         let after = if feeds_ours { wanted } else { None };
@@ -196,7 +272,7 @@ impl Card<'_> {
         let fed = objects::connectors_on(self.file, crtc)?;
         let same_connectors =
             fed.len() == connectors.len() && fed.iter().all(|it| connectors.contains(it));
-        Ok(self.change(after, commit, || !same_connectors))
+        Ok(self.change(after, commit, || !same_connectors || restarts_for_buffer()))
     }
 
     fn set_property(&self, assignment: Assignment, commit: &Commit) -> io::Result<Effect> {
@@ -204,7 +280,7 @@ impl Card<'_> {
         let named = self.name(&[assignment])?;
         if object == self.connector && named[0].0 == "DPMS" {
             let after = match value {
-                DPMS_ON => self.route.map(Video::of),
+                DPMS_ON => self.route.map(Feed::of),
                 _ => None,
             };
             return Ok(self.change(after, commit, || false));
@@ -213,10 +289,13 @@ impl Card<'_> {
         if ours.is_empty() {
             return Ok(Effect::Elsewhere);
         }
-        // The legacy call cannot be rehearsed, and drivers restart video for many of a connector's properties.
-        let restarts = object == self.connector
+        // A driver that cannot be asked is taken to restart video for any change of a connector's property, as many do.
+        let changes_connector = object == self.connector
             && !objects::values(self.file, object)?.contains(&(property, value));
-        Ok(self.change(after, commit, || restarts))
+        Ok(self.change(after, commit, || {
+            self.restarts_for(|| Ok(vec![assignment]))
+                .unwrap_or(changes_connector)
+        }))
     }
 
     fn atomic(
@@ -257,7 +336,7 @@ impl Card<'_> {
     }
 
     /// The connector's video after these assignments, and those of them that bear on it.
-    fn outcome(&self, named: &[Named]) -> io::Result<(Option<Video>, Vec<Assignment>)> {
+    fn outcome(&self, named: &[Named]) -> io::Result<(Option<Feed>, Vec<Assignment>)> {
         let given = |object: u32, wanted: &str| {
             named
                 .iter()
@@ -273,8 +352,7 @@ impl Card<'_> {
             object == self.connector
                 || is_our_crtc(object)
                 || given(object, "CRTC_ID").is_some_and(|to| is_our_crtc(to as u32))
-                || mode::get_plane(self.file, object, None)
-                    .is_ok_and(|plane| is_our_crtc(plane.crtc_id))
+                || objects::plane(self.file, object).is_ok_and(|plane| is_our_crtc(plane.crtc_id))
         };
         let ours = named
             .iter()
@@ -285,8 +363,7 @@ impl Card<'_> {
             return Ok((None, ours));
         };
 
-        let about = mode::get_crtc(self.file, crtc)?;
-        let standing = (about.mode_valid != 0).then_some(about.mode);
+        let standing = objects::mode_on(self.file, crtc)?;
         let mode = given(crtc, "MODE_ID").map_or(Ok(standing), |blob| mode_in(self.file, blob))?;
         let active = match given(crtc, "ACTIVE") {
             Some(active) => active != 0,
@@ -295,7 +372,7 @@ impl Card<'_> {
                 .is_some_and(|(_, active)| active != 0),
         };
         match mode {
-            Some(mode) if active => Ok((Some(Video { crtc, mode }), ours)),
+            Some(mode) if active => Ok((Some(Feed { crtc, mode }), ours)),
             _ => Ok((None, ours)),
         }
     }

@@ -7,10 +7,10 @@ pub(super) const SET_CRTC: u8 = 0xA2;
 pub(super) const SET_CONNECTOR_PROPERTY: u8 = 0xAB;
 pub(super) const REMOVE_BUFFER: u8 = 0xAF;
 const PAGE_FLIP: u8 = 0xB0;
-const SET_PLANE: u8 = 0xB7;
+pub(super) const SET_PLANE: u8 = 0xB7;
 pub(super) const SET_PROPERTY: u8 = 0xBA;
 pub(super) const ATOMIC: u8 = 0xBC;
-const CALLS: [u8; 7] = [
+pub(super) const CHANGES: [u8; 7] = [
     SET_CRTC,
     SET_CONNECTOR_PROPERTY,
     REMOVE_BUFFER,
@@ -19,6 +19,41 @@ const CALLS: [u8; 7] = [
     SET_PROPERTY,
     ATOMIC,
 ];
+/// It tells the driver that the program has drawn into the buffer that is shown.
+pub(super) const DIRTY_BUFFER: u8 = 0xB1;
+pub(super) const SET_MASTER: u8 = 0x1E;
+pub(super) const DROP_MASTER: u8 = 0x1F;
+/// A program's first call on a card that it has opened is one of these.
+const FIRST_CALLS: [u8; 12] = [
+    0x00, // VERSION
+    0x01, // GET_UNIQUE
+    0x02, // GET_MAGIC
+    0x07, // SET_VERSION
+    0x0C, // GET_CAP
+    0x0D, // SET_CLIENT_CAP
+    0x11, // AUTH_MAGIC
+    SET_MASTER,
+    DROP_MASTER,
+    0xA0, // GETRESOURCES
+    0xB2, // CREATE_DUMB
+    0xB5, // GETPLANERESOURCES
+];
+
+/// `FBIOGET_VSCREENINFO`, with which every program on /dev/fbN begins, and `FBIOBLANK`.
+pub(super) const FRAME_BUFFER_CALLS: [u16; 2] = [0x4600, 0x4611];
+/// `TIOCLINUX`, by which `setterm` blanks and wakes the console.
+pub(super) const TERMINAL_CALL: u16 = 0x541C;
+
+/// How the gate learns that a program has a new card. It must, since the new file is not master while we still hold
+/// a copy of one that the program has closed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum NewCards {
+    /// Each `open` to read and write is stopped. The filter cannot see the path, and a signal that comes before we
+    /// have received a stopped call fails it with `EINTR`, which the `open` of a plain file never does otherwise.
+    AtOpen,
+    /// The first DRM call on the file is stopped. So are the calls that show a program to be on the kernel's console.
+    AtFirstCall,
+}
 
 /// A calling convention, by its `AUDIT_ARCH` value, and its system calls' numbers.
 struct Convention {
@@ -136,11 +171,14 @@ fn rule(arch: u32, number: u32, argument: u32, mask: u32, values: &[u32]) -> Vec
 }
 
 /// DRM goes by a call's type and number alone, whatever size it states.
-///
-/// Opening a file to read and write it is stopped too, since that is how a card is opened. If the program has closed
-/// its earlier card, our copy must go first, or the new one would not be master.
-pub(super) fn program() -> Vec<sock_filter> {
-    let calls = CALLS.map(|number| u32::from(u16::from_be_bytes([b'd', number])));
+pub(super) fn program(new_cards: NewCards) -> Vec<sock_filter> {
+    let drm = |number: &u8| u32::from(u16::from_be_bytes([b'd', *number]));
+    let mut calls: Vec<u32> = CHANGES.iter().map(drm).collect();
+    if new_cards == NewCards::AtFirstCall {
+        calls.extend(FIRST_CALLS.iter().chain(&[DIRTY_BUFFER]).map(drm));
+        calls.extend(FRAME_BUFFER_CALLS.map(u32::from));
+        calls.push(TERMINAL_CALL.into());
+    }
     let (how, as_a_device) = (
         (libc::O_ACCMODE | libc::O_CREAT).cast_unsigned(),
         [libc::O_RDWR.cast_unsigned()],
@@ -148,9 +186,11 @@ pub(super) fn program() -> Vec<sock_filter> {
     let mut program = Vec::new();
     for known in &CONVENTIONS {
         program.extend(rule(known.arch, known.ioctl, 1, 0xFFFF, &calls));
-        program.extend(rule(known.arch, known.openat, 2, how, &as_a_device));
-        if let Some(open) = known.open {
-            program.extend(rule(known.arch, open, 1, how, &as_a_device));
+        if new_cards == NewCards::AtOpen {
+            program.extend(rule(known.arch, known.openat, 2, how, &as_a_device));
+            if let Some(open) = known.open {
+                program.extend(rule(known.arch, open, 1, how, &as_a_device));
+            }
         }
     }
     program.push(statement(libc::BPF_RET, libc::SECCOMP_RET_ALLOW));

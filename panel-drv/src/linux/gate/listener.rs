@@ -1,16 +1,22 @@
 //! The calls that the filter has stopped, and their answers. No crate wraps these without a C library.
 
-use super::{Request, filter, memory};
+use super::filter::{self, NewCards};
+use super::{Request, memory};
+use crate::linux::kms::{commit, objects};
 use crate::{Error, Result};
 use nix::errno::Errno;
 use nix::libc;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use std::fs::File;
 use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
+use std::os::unix::fs::OpenOptionsExt;
 
 /// `SECCOMP_USER_NOTIF_FD_SYNC_WAKE_UP`, of Linux 6.6.
 const SYNC_WAKE_UP: libc::c_ulong = 1;
 const KCMP_FILE: libc::c_long = 0;
+/// `TIOCL_UNBLANKSCREEN` and `TIOCL_BLANKSCREEN`.
+const BLANKING: [u8; 2] = [4, 14];
 
 /// What the program may lose for the sake of the gate.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -49,6 +55,22 @@ pub enum NoticeKind {
     Kms(i32),
 }
 
+/// What a stopped `ioctl` is for.
+#[doc(hidden)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    /// It may change what a card shows.
+    Change,
+    /// It changes nothing, but may be a program's first call on a card.
+    Question,
+    /// It makes its file the card's master, or with `false` gives that up.
+    Master(bool),
+    /// It is a call on a /dev/fbN.
+    FrameBuffer,
+    /// It blanks or wakes the kernel's console.
+    Blanking,
+}
+
 /// What a waiting call does next.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Answer {
@@ -60,8 +82,8 @@ pub enum Answer {
     Fail(i32),
 }
 
-fn install_filter() -> nix::Result<OwnedFd> {
-    let mut instructions = filter::program();
+fn install_filter(new_cards: NewCards) -> nix::Result<OwnedFd> {
+    let mut instructions = filter::program(new_cards);
     let program = libc::sock_fprog {
         len: instructions.len() as u16,
         filter: instructions.as_mut_ptr(),
@@ -85,16 +107,27 @@ fn install_filter() -> nix::Result<OwnedFd> {
 impl Listener {
     /// Puts the filter on this thread alone, for good. The error says why there can be no gate.
     pub fn install(privileges: Privileges) -> Result<Self> {
+        Self::install_for(privileges, NewCards::AtOpen)
+    }
+
+    /// Like [`Listener::install`], but no `open` is stopped. A program's first call on each card is, and so are its
+    /// calls to the kernel's console; [`Notice::purpose`] tells them apart.
+    #[doc(hidden)]
+    pub fn install_without_opens(privileges: Privileges) -> Result<Self> {
+        Self::install_for(privileges, NewCards::AtFirstCall)
+    }
+
+    fn install_for(privileges: Privileges, new_cards: NewCards) -> Result<Self> {
         if !filter::KNOWS_THIS_MACHINE {
             return Err(Error::hardware(
                 "the gate does not know this processor's system calls",
             ));
         }
-        let first_try = install_filter();
+        let first_try = install_filter(new_cards);
         let dropped_privileges =
             first_try.as_ref().err() == Some(&Errno::EACCES) && privileges == Privileges::MayDrop;
         let installed = if dropped_privileges {
-            nix::sys::prctl::set_no_new_privs().and_then(|()| install_filter())
+            nix::sys::prctl::set_no_new_privs().and_then(|()| install_filter(new_cards))
         } else {
             first_try
         };
@@ -173,6 +206,45 @@ impl Listener {
         }
     }
 
+    /// Makes the caller's file of this number the card's master, and gives a copy of it. It is for a file that would
+    /// have been master from its `open`, but for a copy of ours that has been closed since.
+    ///
+    /// Only root may do that to a file. For any other user the card is opened anew, and put in the file's place. The
+    /// stopped call must then be the first on the file, so that nothing is lost with it.
+    #[doc(hidden)]
+    pub fn make_master(&self, notice: &Notice, number: i32) -> io::Result<OwnedFd> {
+        let theirs = notice.copy_file(number)?;
+        match commit::set_master(theirs.as_fd(), true) {
+            Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {}
+            done => return done.map(|()| theirs),
+        }
+        let flags = memory::flags_of(notice.thread, number)?;
+        let fresh = File::options()
+            .read(true)
+            .write(true)
+            .custom_flags(flags & libc::O_NONBLOCK)
+            .open(format!("/proc/self/fd/{}", theirs.as_raw_fd()))?;
+        if !objects::is_master(fresh.as_fd()) {
+            return Err(Errno::EBUSY.into());
+        }
+        let swap = libc::seccomp_notif_addfd {
+            id: notice.id,
+            flags: libc::SECCOMP_ADDFD_FLAG_SETFD as u32,
+            srcfd: fresh.as_raw_fd().cast_unsigned(),
+            newfd: number.cast_unsigned(),
+            newfd_flags: (flags & libc::O_CLOEXEC).cast_unsigned(),
+        };
+        // SAFETY: the call reads one `seccomp_notif_addfd` through the pointer.
+        Errno::result(unsafe {
+            libc::ioctl(
+                self.file.as_raw_fd(),
+                libc::SECCOMP_IOCTL_NOTIF_ADDFD,
+                &swap,
+            )
+        })?;
+        Ok(fresh.into())
+    }
+
     /// Lets a call go on.
     pub fn answer(&self, notice: &Notice, answer: Answer) {
         let (error, flags) = match answer {
@@ -198,6 +270,33 @@ impl Listener {
 }
 
 impl Notice {
+    /// What the call is for, or `None` if it has nothing to do with a display.
+    #[doc(hidden)]
+    pub fn purpose(&self) -> Option<Purpose> {
+        let command = self.command as u16;
+        if command == filter::TERMINAL_CALL {
+            let mut what = [0];
+            memory::read(self.thread, self.argument, &mut what).ok()?;
+            return BLANKING.contains(&what[0]).then_some(Purpose::Blanking);
+        }
+        if filter::FRAME_BUFFER_CALLS.contains(&command) {
+            return Some(Purpose::FrameBuffer);
+        }
+        Some(match command as u8 {
+            filter::SET_MASTER => Purpose::Master(true),
+            filter::DROP_MASTER => Purpose::Master(false),
+            filter::DIRTY_BUFFER => Purpose::Change,
+            number if filter::CHANGES.contains(&number) => Purpose::Change,
+            _ => Purpose::Question,
+        })
+    }
+
+    /// The id of the process that made the call, unless it has been killed since.
+    #[doc(hidden)]
+    pub fn process(&self) -> Option<u32> {
+        memory::process_of(self.thread).ok()
+    }
+
     /// A copy of one of the caller's files. Fails with `PermissionDenied` if we may not look into the caller.
     pub fn copy_file(&self, number: i32) -> io::Result<OwnedFd> {
         memory::copy_file(self.thread, number)

@@ -28,13 +28,29 @@ pub(super) fn read(thread: u32, address: u64, bytes: &mut [u8]) -> io::Result<()
         .map_err(|_| Errno::EFAULT.into())
 }
 
+/// The value of one line, in a file of /proc that has a `name:` on each.
+fn field(path: String, name: &str) -> io::Result<String> {
+    let text = std::fs::read(path)?;
+    let text = String::from_utf8_lossy(&text);
+    let value = text.lines().find_map(|line| line.strip_prefix(name));
+    Ok(value.ok_or(Errno::ESRCH)?.trim().into())
+}
+
+/// The id of the process that a thread belongs to.
+pub(super) fn process_of(thread: u32) -> io::Result<u32> {
+    let process = field(format!("/proc/{thread}/status"), "Tgid:")?;
+    process.parse().map_err(io::Error::other)
+}
+
+/// The flags with which one of a thread's files is open, such as `O_CLOEXEC`.
+pub(super) fn flags_of(thread: u32, number: i32) -> io::Result<i32> {
+    let flags = field(format!("/proc/{thread}/fdinfo/{number}"), "flags:")?;
+    i32::from_str_radix(&flags, 8).map_err(io::Error::other)
+}
+
 /// A copy of one of a thread's files.
 pub(super) fn copy_file(thread: u32, number: i32) -> io::Result<OwnedFd> {
-    let status = std::fs::read(format!("/proc/{thread}/status"))?;
-    let process = String::from_utf8_lossy(&status)
-        .lines()
-        .find_map(|line| line.strip_prefix("Tgid:")?.trim().parse().ok())
-        .and_then(rustix::process::Pid::from_raw);
+    let process = rustix::process::Pid::from_raw(process_of(thread)?.cast_signed());
     let process = pidfd_open(process.ok_or(Errno::ESRCH)?, PidfdFlags::empty())?;
     Ok(pidfd_getfd(process, number, PidfdGetfdFlags::empty())?)
 }

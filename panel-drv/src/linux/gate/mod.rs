@@ -15,11 +15,12 @@ mod request;
 
 pub use diagnosis::diagnose;
 pub use effect::Effect;
-pub use listener::{Answer, Listener, Notice, NoticeKind, Privileges, is_same_file};
+pub use listener::{Answer, Listener, Notice, NoticeKind, Privileges, Purpose, is_same_file};
 pub use request::Request;
 
 use crate::gate::Address;
-use crate::linux::kms::objects;
+use crate::linux::kms::{commit, objects};
+use std::io;
 use std::os::fd::BorrowedFd;
 
 /// Whether a file is the panel's card.
@@ -29,5 +30,25 @@ pub fn is_card(file: BorrowedFd<'_>, address: Address) -> bool {
 
 /// Whether a file of the card can change what the connector shows: it is master, and no lease hides the connector.
 pub fn is_in_control(card: BorrowedFd<'_>, address: Address) -> bool {
-    objects::is_master(card) && objects::crtc_of(card, address.connector).is_ok()
+    objects::is_in_control(card, address.connector)
+}
+
+/// Whether a file of the card is its master, or holds a lease from that.
+#[doc(hidden)]
+pub fn is_master(card: BorrowedFd<'_>) -> bool {
+    objects::is_master(card)
+}
+
+/// Makes a file of the card its master, or with `false` gives that up.
+#[doc(hidden)]
+pub fn set_master(card: BorrowedFd<'_>, master: bool) -> io::Result<()> {
+    commit::set_master(card, master)
+}
+
+/// Whether the connector's running video shows a buffer that would go with the last close of this file.
+#[doc(hidden)]
+pub fn is_on_screen(card: BorrowedFd<'_>, address: Address) -> bool {
+    let own = objects::own_buffers(card).unwrap_or_default();
+    objects::buffers_on_screen(card, address.connector)
+        .is_ok_and(|shown| shown.iter().any(|buffer| own.contains(buffer)))
 }

@@ -1,12 +1,14 @@
 //! A KMS call, copied out of the memory of the program that made it.
 
-use super::filter::{ATOMIC, REMOVE_BUFFER, SET_CONNECTOR_PROPERTY, SET_CRTC, SET_PROPERTY};
+use super::filter::{
+    ATOMIC, REMOVE_BUFFER, SET_CONNECTOR_PROPERTY, SET_CRTC, SET_PLANE, SET_PROPERTY,
+};
 use super::memory;
-use crate::gate::{Assignment, Commit};
+use crate::gate::{Assignment, Commit, PlaneUpdate};
 use crate::linux::kms::objects::Plain;
 use drm_ffi::{
     drm_mode_atomic, drm_mode_connector_set_property, drm_mode_crtc, drm_mode_modeinfo,
-    drm_mode_obj_set_property,
+    drm_mode_obj_set_property, drm_mode_set_plane,
 };
 use nix::errno::Errno;
 use std::io;
@@ -22,6 +24,8 @@ unsafe impl Plain for drm_mode_atomic {}
 unsafe impl Plain for drm_mode_obj_set_property {}
 // SAFETY: as above.
 unsafe impl Plain for drm_mode_connector_set_property {}
+// SAFETY: as above.
+unsafe impl Plain for drm_mode_set_plane {}
 // SAFETY: it is an integer.
 unsafe impl Plain for u32 {}
 
@@ -31,7 +35,7 @@ pub struct Request(pub(super) Kind);
 
 #[derive(Debug, Clone)]
 pub(super) enum Kind {
-    /// A page flip, or a change of one plane. The kernel lets neither start or end video.
+    /// A page flip, or the news that a buffer has been drawn into. The kernel lets neither start or end video.
     Flip,
     RemoveBuffer(u32),
     /// With an atomic commit's flags.
@@ -93,6 +97,25 @@ impl Memory {
 }
 
 impl Request {
+    /// Whether the call puts a picture on the screen, as against testing one, removing one or setting a property.
+    #[doc(hidden)]
+    pub fn draws(&self) -> bool {
+        match &self.0 {
+            Kind::Flip => true,
+            Kind::RemoveBuffer(_) | Kind::Commit(Commit::Property(_), _) => false,
+            Kind::Commit(_, flags) => flags & drm_ffi::DRM_MODE_ATOMIC_TEST_ONLY == 0,
+        }
+    }
+
+    /// The arguments, if the call is the legacy one for a single plane.
+    #[doc(hidden)]
+    pub fn plane_update(&self) -> Option<PlaneUpdate> {
+        match self.0 {
+            Kind::Commit(Commit::Plane(update), _) => Some(update),
+            _ => None,
+        }
+    }
+
     /// An ioctl's command holds its number in the low byte, and the size of its argument from bit 16 on.
     pub(super) fn read(thread: u32, command: u32, argument: u64) -> io::Result<Self> {
         let memory = Memory(thread);
@@ -113,6 +136,18 @@ impl Request {
             SET_PROPERTY => {
                 let call = drm_mode_obj_set_property::from_bytes(&bytes()?);
                 property(call.obj_id, call.prop_id, call.value)
+            }
+            SET_PLANE => {
+                let call = drm_mode_set_plane::from_bytes(&bytes()?);
+                let update = PlaneUpdate {
+                    plane: call.plane_id,
+                    crtc: call.crtc_id,
+                    buffer: call.fb_id,
+                    place: [call.crtc_x, call.crtc_y],
+                    size: [call.crtc_w, call.crtc_h],
+                    source: [call.src_x, call.src_y, call.src_w, call.src_h],
+                };
+                Kind::Commit(Commit::Plane(update), 0)
             }
             REMOVE_BUFFER => Kind::RemoveBuffer(u32::from_bytes(&bytes()?)),
             _ => Kind::Flip,

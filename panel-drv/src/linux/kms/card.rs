@@ -1,6 +1,6 @@
 //! Finds a connector without opening anything, and holds its card.
 
-use super::console;
+use super::{commit, console};
 use crate::linux::failure;
 use crate::linux::sysfs::Node;
 use crate::words::list;
@@ -77,9 +77,9 @@ impl Connector {
 #[derive(Debug)]
 pub(in crate::linux) struct Card {
     // The fields are dropped in this order: the console is held off, the file is closed, the console is let go.
-    _hold: console::HoldOnDrop,
+    pub(super) console: console::Hold,
     file: File,
-    _release: console::ReleaseOnDrop,
+    _release: console::Release,
     pub path: PathBuf,
 }
 
@@ -99,9 +99,9 @@ impl Card {
             .write(true)
             .open(&connector.card)
             .map_err(|error| failure(connector.card.display(), error))?;
-        let (_hold, _release) = console::guard(connector);
+        let (console, _release) = console::guard(connector);
         Ok(Self {
-            _hold,
+            console,
             file,
             _release,
             path: connector.card.clone(),
@@ -116,7 +116,7 @@ impl Card {
         let card = Self::open(connector)?;
         card.probe(&connector.name)?;
         // This fails only if another program is the master, which is as good.
-        let _ = drm::Device::release_master_lock(&card);
+        let _ = commit::set_master(card.as_fd(), false);
         Ok(Some(card))
     }
 

@@ -1,6 +1,7 @@
 //! Another program's buffer, mapped for reading by way of a PRIME export.
 
-use drm_ffi::{drm_mode_fb_cmd2, gem, mode};
+use super::objects::with_buffer;
+use drm_ffi::{drm_mode_fb_cmd2, gem};
 use nix::libc;
 use nix::sys::mman::{MapFlags, ProtFlags, mmap, munmap};
 use std::ffi::c_void;
@@ -17,28 +18,18 @@ const START_READING: u64 = 1;
 const END_READING: u64 = 1 | 4;
 
 /// A buffer's description, and the memory of its first plane as a file.
-///
-/// `GETFB2` makes new handles in the program's file, even for memory that has one there. So closing them takes
-/// nothing from the program, and none is left behind. It makes them only for a master.
 pub(super) fn export(card: BorrowedFd<'_>, buffer: u32) -> io::Result<(drm_mode_fb_cmd2, File)> {
-    let about = mode::get_framebuffer2(card, buffer)?;
-    if about.handles[0] == 0 {
-        return Err(io::Error::other("the program is not the card's master"));
-    }
-    // The kernel keeps the first export and gives it to whoever asks next, so the program must be able to write to it.
-    let exported = gem::handle_to_fd(
-        card,
-        about.handles[0],
-        (libc::O_CLOEXEC | libc::O_RDWR).cast_unsigned(),
-    );
-    // SAFETY: the kernel has just made this descriptor for us.
-    let file = exported.map(|exported| unsafe { File::from_raw_fd(exported.fd) });
-    for (index, handle) in about.handles.iter().enumerate() {
-        if *handle != 0 && !about.handles[..index].contains(handle) {
-            gem::close(card, *handle)?;
+    with_buffer(card, buffer, |about| {
+        if about.handles[0] == 0 {
+            return Err(io::Error::other("the program is not the card's master"));
         }
-    }
-    Ok((about, file?))
+        // The kernel keeps the first export and gives it to whoever asks next, so the program must be able to write
+        // to it.
+        let flags = (libc::O_CLOEXEC | libc::O_RDWR).cast_unsigned();
+        let exported = gem::handle_to_fd(card, about.handles[0], flags)?;
+        // SAFETY: the kernel has just made this descriptor for us.
+        Ok((*about, unsafe { File::from_raw_fd(exported.fd) }))
+    })?
 }
 
 pub(super) struct Mapping {

@@ -1,4 +1,8 @@
 //! Mode-setting and drawing through DRM/KMS: atomic where the driver has it, and legacy otherwise.
+//!
+//! CRTCs, planes, connectors and properties go by the kernel's numbers, since that is how a program's calls name
+//! them, and the file may be ours or a program's. `objects` asks about them and `commit` changes them, here and in
+//! the gate. The `drm` crate serves for what only our own file does: probing, buffers, events and vertical blanks.
 
 mod card;
 pub(super) mod commit;
@@ -9,6 +13,7 @@ mod held;
 mod mapping;
 mod modeinfo;
 pub(super) mod objects;
+mod picture;
 mod pipe;
 mod screen;
 mod video;
@@ -16,16 +21,15 @@ mod viewer;
 
 pub(super) use card::{Card, Connector};
 pub(super) use console::has_console;
-pub(super) use modeinfo::mode_of;
+pub(super) use modeinfo::{bytes_of, mode_of};
 
-use super::failure;
 use super::sysfs::holders;
-use crate::board::{VideoApi, VideoOwner};
+use crate::board::VideoOwner;
 use crate::hal::Hardware;
 use crate::{Depth, Error, Plan, Result};
-use drm::Device;
 use pipe::Pipe;
 use screen::Buffers;
+use std::os::fd::AsFd;
 use std::sync::Arc;
 use video::{Crtc, Vblank};
 
@@ -38,25 +42,14 @@ pub(super) fn open(plan: &Plan, hardware: &mut Hardware) -> Result<()> {
     if !ours {
         // The first to open a card is its master, and would lock the other program out.
         // This fails only if that program is the master already.
-        let _ = card.release_master_lock();
-    } else if let Err(error) = card.acquire_master_lock() {
-        return Err(match holders(&connector.card)[..] {
-            [] => failure(connector.card.display(), error),
-            ref others => Error::busy(format!(
-                "{} is busy: {} has it open and one of them is DRM master. Stop it, or set `owner = \"program\"`",
-                connector.card.display(),
-                others.join(", ")
-            )),
-        });
+        let _ = commit::set_master(card.as_fd(), false);
+    } else if commit::set_master(card.as_fd(), true).is_err() {
+        return Err(has_a_master(&connector));
     }
-    let pipe = Arc::new(Pipe::new(
-        card,
-        &connector,
-        plan.profile().size.pixels,
-        ours && video.api == VideoApi::Auto,
-    )?);
+    card.console.start();
+    let pipe = Arc::new(Pipe::new(card, &connector, plan)?);
     if ours {
-        let buffers = Buffers::new(pipe.clone(), plan.profile().size.pixels)?;
+        let buffers = Buffers::new(pipe.clone(), &connector.name, plan.profile().size.pixels)?;
         if plan.profile().link.depths.contains(&Depth::Ten) && !pipe.has_ten_bits {
             hardware.notes.push(
                 "the plane has no XRGB2101010, so pictures have 8 bits even on a 10-bit link"
@@ -79,4 +72,16 @@ pub(super) fn open(plan: &Plan, hardware: &mut Hardware) -> Result<()> {
     }
     hardware.video = Some(Box::new(Crtc::new(pipe, &connector, ours)?));
     Ok(())
+}
+
+/// The kernel tells any user but root only that permission is denied, which would be the wrong cause to give.
+fn has_a_master(connector: &Connector) -> Error {
+    let who = match holders(&connector.card)[..] {
+        [] => "another user's program, such as a splash screen or a desktop,".into(),
+        ref others => format!("{} has it open and one of them", others.join(", ")),
+    };
+    Error::busy(format!(
+        "{} is busy: {who} is DRM master. Stop it, or set `owner = \"program\"`",
+        connector.card.display()
+    ))
 }

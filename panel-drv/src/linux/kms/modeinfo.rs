@@ -46,6 +46,13 @@ pub(super) fn modeinfo(mode: &Mode) -> drm_mode_modeinfo {
     }
 }
 
+/// The mode as it lies in a blob or in a program's call.
+pub(in crate::linux) fn bytes_of(mode: &drm_mode_modeinfo) -> Vec<u8> {
+    // SAFETY: the structure has only integers and no padding, so each of its bytes is initialised.
+    unsafe { std::slice::from_raw_parts(std::ptr::from_ref(mode).cast(), size_of_val(mode)) }
+        .to_vec()
+}
+
 /// A mode is given as it is sent: half of its lines in each field if it is interlaced, and each line as often as
 /// it is scanned.
 pub(in crate::linux) fn mode_of(mode: control::Mode) -> Mode {

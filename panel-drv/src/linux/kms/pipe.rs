@@ -1,124 +1,131 @@
 //! One connector, CRTC and primary plane, and the commits that drive them.
 
-use super::held::HeldCard;
+use super::held::HeldCards;
 use super::modeinfo::modeinfo;
-use super::objects::{DPMS_ON, PRIMARY_PLANE, Route, is_master};
-use super::{Card, Connector};
-use crate::{Depth, Error, Mode, Result};
+use super::objects::{self, DPMS_ON, PRIMARY_PLANE, Properties, Route, is_master, value_of};
+use super::picture::{self, PLAIN_SIGNAL, TRUE_COLOURS, UPRIGHT};
+use super::{Card, Connector, commit, console};
+use crate::board::{VideoApi, VideoOwner};
+use crate::gate::{Assignment, Console, PlaneUpdate};
+use crate::{Depth, Error, Mode, Plan, Result};
 use drm::buffer::DrmFourcc;
-use drm::control::atomic::AtomicModeReq;
-use drm::control::{
-    AtomicCommitFlags, Device, PageFlipFlags, ResourceHandle, ResourceHandles, connector, crtc,
-    framebuffer, plane, property,
+use drm::{Device as _, VblankWaitFlags, VblankWaitReply, VblankWaitTarget};
+use drm_ffi::{
+    DRM_MODE_ATOMIC_ALLOW_MODESET, DRM_MODE_ATOMIC_NONBLOCK, DRM_MODE_ATOMIC_TEST_ONLY,
+    DRM_MODE_PAGE_FLIP_EVENT,
 };
-use drm::{ClientCapability, Device as _, VblankWaitFlags, VblankWaitReply, VblankWaitTarget};
-use std::collections::HashMap;
 use std::os::fd::{AsFd, BorrowedFd};
-use std::{ffi::CStr, fs::File, io, sync::Mutex};
-
-type Properties = HashMap<String, property::Info>;
+use std::{fs::File, io, sync::Mutex};
 
 /// What the CRTC shows. It is locked for each commit, and never while drawing or waiting for a flip.
 #[derive(Debug)]
 pub(super) struct Scanout {
-    pub crtc: crtc::Handle,
+    pub crtc: u32,
     /// The mode, while video is ours and runs.
     pub mode: Option<Mode>,
-    pub front: Option<framebuffer::Handle>,
+    /// The buffer that is shown whenever the picture is ours.
+    pub front: Option<u32>,
+    /// The driver will show that buffer only after a mode-set, for which the panel must go dark.
+    pub awaits_restart: bool,
     pub size: [u32; 2],
 }
 
+/// The objects that our atomic commits change.
 pub(super) struct Atomic {
-    plane: plane::Handle,
     connector: Properties,
     crtc: Properties,
-    planes: Properties,
+    plane: Properties,
 }
 
 pub(super) struct Pipe {
-    pub connector: connector::Handle,
-    pub crtc: crtc::Handle,
-    crtcs: Vec<crtc::Handle>,
-    dpms: Option<property::Handle>,
-    /// The property and value that keep HDMI from squeezing a television mode's levels into 16 to 235.
-    full_range: Option<(property::Handle, u64)>,
+    pub connector: u32,
+    pub crtc: u32,
+    crtcs: Vec<u32>,
+    plane: Option<u32>,
+    pub dpms: Option<u32>,
+    /// What keeps HDMI from squeezing a television mode's levels into 16 to 235.
+    full_range: Option<Assignment>,
+    pub api: VideoApi,
     pub atomic: Option<Atomic>,
     pub has_ten_bits: bool,
-    /// The most that `max bpc` can be.
-    pub most_bits: Option<u64>,
+    /// The least and the most that `max bpc` can be.
+    pub bits: Option<[u64; 2]>,
+    pub console: Option<Console>,
     pub scanout: Mutex<Scanout>,
-    /// Before the card, so that ours is the last close.
-    pub held: HeldCard,
+    /// Dropped before the card, so that ours is the last close and the console is held off for it.
+    pub held: HeldCards,
     pub card: Card,
 }
 
 impl Pipe {
-    pub fn new(
-        card: Card,
-        wanted: &Connector,
-        size: [u32; 2],
-        prefer_atomic: bool,
-    ) -> Result<Self> {
+    pub fn new(card: Card, wanted: &Connector, plan: &Plan) -> Result<Self> {
         let failed = |error| card.failure(error);
-        let info = card.connector(&wanted.name)?;
-        let handles = card.resource_handles().map_err(failed)?;
-        let crtc = card
-            .crtc_of(&info)
-            .or_else(|| idle_crtc(&card, &handles, &info));
-        let crtc = crtc.ok_or_else(|| {
-            Error::busy(format!(
+        let (file, video) = (card.as_fd(), &plan.file.video);
+        let connector = card.connector(&wanted.name)?.handle().into();
+        let crtcs = objects::crtcs(file).map_err(failed)?;
+        let crtc = objects::crtc_of(file, connector).map_err(failed)?;
+        let Some(crtc) = crtc.or_else(|| idle_crtc(file, &crtcs, connector)) else {
+            return Err(Error::busy(format!(
                 "every CRTC that can feed {} is in use",
                 wanted.name
-            ))
-        })?;
-        let plane = primary_plane(&card, &handles, crtc);
+            )));
+        };
+        let plane = primary_plane(file, &crtcs, crtc);
+        let properties = |object| Properties::of(file, object).map_err(failed);
         let mut atomic = None;
-        if prefer_atomic
-            && let Some(plane) = &plane
-            && card
-                .set_client_capability(ClientCapability::Atomic, true)
-                .is_ok()
+        if (video.owner, video.api) == (VideoOwner::Panelctl, VideoApi::Auto)
+            && let Some(plane) = plane
+            && commit::ask_for_atomic(file).is_ok()
         {
             atomic = Some(Atomic {
-                plane: plane.handle(),
-                connector: properties(&card, info.handle()).map_err(failed)?,
-                crtc: properties(&card, crtc).map_err(failed)?,
-                planes: properties(&card, plane.handle()).map_err(failed)?,
+                connector: properties(connector)?,
+                crtc: properties(crtc)?,
+                plane: properties(plane)?,
             });
         }
-        let offered = properties(&card, info.handle()).map_err(failed)?;
+        let offered = properties(connector)?;
+        let formats = plane.and_then(|plane| objects::formats_of(file, plane).ok());
         Ok(Self {
-            connector: info.handle(),
+            connector,
             crtc,
-            crtcs: handles.crtcs().into(),
-            dpms: offered.get("DPMS").map(property::Info::handle),
-            full_range: choice(&offered, "Broadcast RGB", c"Full"),
+            crtcs,
+            plane,
+            dpms: offered.number("DPMS"),
+            full_range: offered.number("Broadcast RGB").and_then(|range| {
+                let full = objects::choice(file, range, "Full")?;
+                Some(Assignment(connector, range, full))
+            }),
+            api: video.api,
             atomic,
-            has_ten_bits: plane
-                .is_some_and(|plane| plane.formats().contains(&(DrmFourcc::Xrgb2101010 as u32))),
+            has_ten_bits: formats.is_some_and(|it| it.contains(&(DrmFourcc::Xrgb2101010 as u32))),
+            bits: offered
+                .number("max bpc")
+                .and_then(|bits| objects::range(file, bits)),
+            console: console::find(file, wanted),
             scanout: Mutex::new(Scanout {
                 crtc,
                 mode: None,
                 front: None,
-                size,
+                awaits_restart: false,
+                size: plan.profile().size.pixels,
             }),
-            most_bits: match offered.get("max bpc").map(property::Info::value_type) {
-                Some(property::ValueType::UnsignedRange(_, most)) => Some(*most),
-                _ => None,
-            },
-            held: HeldCard::new().map_err(failed)?,
+            held: HeldCards::new().map_err(failed)?,
             card,
         })
     }
 
-    /// Does `work` as the card's master while we are not: through the held card if that is master, and otherwise
-    /// by being master for the moment, if nobody is.
-    pub fn as_master(&self, work: impl Fn(BorrowedFd<'_>) -> io::Result<()>) -> Result<()> {
+    /// Our own file of the card.
+    pub fn file(&self) -> BorrowedFd<'_> {
+        self.card.as_fd()
+    }
+
+    /// Does `work` as the card's master while we are not: through a held card if one is master, and otherwise by
+    /// being master for the moment, if nobody is.
+    pub fn as_master<T>(&self, work: impl Fn(BorrowedFd<'_>) -> io::Result<T>) -> Result<T> {
         let failed = |error| self.card.failure(error);
         if let Some(done) = self
             .held
-            .with(|held| is_master(held).then(|| work(held)))
-            .flatten()
+            .with(|cards| cards.in_control(self.connector).map(&work))
         {
             return done.map_err(failed);
         }
@@ -137,23 +144,36 @@ impl Pipe {
         work(card.as_fd()).map_err(failed)
     }
 
-    fn request(&self, atomic: &Atomic, scanout: &Scanout) -> AtomicModeReq {
-        let [width, height] = scanout.size.map(u64::from);
-        let values = [
-            ("FB_ID", scanout.front.map_or(0, u32::from).into()),
-            ("CRTC_ID", u32::from(self.crtc).into()),
-            ("SRC_X", 0),
-            ("SRC_Y", 0),
-            ("SRC_W", width << 16),
-            ("SRC_H", height << 16),
-            ("CRTC_X", 0),
-            ("CRTC_Y", 0),
-            ("CRTC_W", width),
-            ("CRTC_H", height),
-        ];
-        let mut request = AtomicModeReq::new();
-        add(&mut request, atomic.plane, &atomic.planes, &values);
-        request
+    /// Closes each card that was kept only for a buffer that has since left the screen.
+    pub fn close_unseen_cards(&self) -> io::Result<()> {
+        if self.held.with(|cards| cards.earlier.is_empty()) {
+            return Ok(());
+        }
+        let on_screen = objects::buffers_on_screen(self.file(), self.connector)?;
+        self.held.change(|cards| cards.keep_owners_of(on_screen))
+    }
+
+    /// Undoes what another program has left on a CRTC, where our next commit would not. We must be master.
+    pub fn clear(&self, crtc: u32) {
+        let mut cleared = picture::clear_leftovers(self.file(), crtc);
+        if self.atomic.is_none() {
+            cleared = cleared.and(picture::reset_properties(self.file(), crtc, self.plane));
+        }
+        if let Err(error) = cleared {
+            log::debug!("another program's settings may stay on the CRTC: {error}");
+        }
+    }
+
+    /// The assignments that show the front buffer as it was drawn.
+    fn picture(&self, atomic: &Atomic, scanout: &Scanout) -> Vec<Assignment> {
+        let front = scanout.front.unwrap_or(0);
+        let update = PlaneUpdate::filling(atomic.plane.object, self.crtc, front, scanout.size);
+        [
+            update.assignments(&atomic.plane),
+            atomic.plane.assign(&UPRIGHT),
+            atomic.crtc.assign(&TRUE_COLOURS),
+        ]
+        .concat()
     }
 
     /// Sets the mode with the front buffer, or only asks whether that would work.
@@ -168,79 +188,51 @@ impl Pipe {
             if test_only {
                 return Ok(());
             }
-            if let Some((range, full)) = self.full_range {
-                self.card.set_property(self.connector, range, full)?;
+            if let Some(full_range) = self.full_range {
+                commit::set_property(self.file(), full_range)?;
             }
-            return self.set_crtc(scanout, mode);
-        };
-        // A blob takes the size of what it is given, so it gets a slice of one.
-        let blob = self
-            .card
-            .create_property_blob(&[modeinfo(mode)][..])?
-            .as_blob()
-            .unwrap_or(0);
-        let mut request = self.request(atomic, scanout);
-        add(
-            &mut request,
-            self.crtc,
-            &atomic.crtc,
-            &[("MODE_ID", blob), ("ACTIVE", 1)],
-        );
-        add(
-            &mut request,
-            self.connector,
-            &atomic.connector,
-            &[("CRTC_ID", u32::from(self.crtc).into())],
-        );
-        if let Some(property::ValueType::UnsignedRange(least, most)) = atomic
-            .connector
-            .get("max bpc")
-            .map(property::Info::value_type)
-        {
-            add(
-                &mut request,
-                self.connector,
-                &atomic.connector,
-                &[("max bpc", u64::from(depth.bits()).max(*least).min(*most))],
+            let front = scanout.front.unwrap_or(0);
+            return commit::set_crtc(
+                self.file(),
+                self.crtc,
+                front,
+                &[self.connector],
+                modeinfo(mode),
             );
-        }
-        if let Some((range, full)) = self.full_range {
-            request.add_raw_property(self.connector.into(), range, full);
-        }
-        let test = if test_only {
-            AtomicCommitFlags::TEST_ONLY
-        } else {
-            AtomicCommitFlags::empty()
         };
-        let result = self
-            .card
-            .atomic_commit(AtomicCommitFlags::ALLOW_MODESET | test, request);
-        // The kernel frees it with the file in any case.
-        let _ = self.card.destroy_property_blob(blob);
-        result
+        let mut assignments = self.picture(atomic, scanout);
+        assignments.extend(atomic.connector.assign(&[("CRTC_ID", self.crtc.into())]));
+        assignments.extend(atomic.connector.assign(&PLAIN_SIGNAL));
+        if let Some([least, most]) = self.bits {
+            let bits = u64::from(depth.bits()).max(least).min(most);
+            assignments.extend(atomic.connector.assign(&[("max bpc", bits)]));
+        }
+        assignments.extend(self.full_range);
+        let test = if test_only {
+            DRM_MODE_ATOMIC_TEST_ONLY
+        } else {
+            0
+        };
+        commit::with_mode_blob(self.file(), modeinfo(mode), |blob| {
+            assignments.extend(atomic.crtc.assign(&[("MODE_ID", blob), ("ACTIVE", 1)]));
+            commit::own_atomic(
+                self.file(),
+                &assignments,
+                DRM_MODE_ATOMIC_ALLOW_MODESET | test,
+            )
+        })
     }
 
-    fn set_crtc(&self, scanout: &Scanout, mode: &Mode) -> io::Result<()> {
-        self.card.set_crtc(
-            self.crtc,
-            scanout.front,
-            (0, 0),
-            &[self.connector],
-            Some(modeinfo(mode).into()),
-        )
-    }
-
-    /// Shows the front buffer from the next frame on, and sends an event then.
+    /// Shows the front buffer from the next frame on, and sends an event then. The kernel refuses a flip for which
+    /// it would have to restart video.
     pub fn flip(&self, scanout: &Scanout) -> io::Result<()> {
         match (&self.atomic, scanout.front) {
-            (Some(atomic), _) => self.card.atomic_commit(
-                AtomicCommitFlags::NONBLOCK | AtomicCommitFlags::PAGE_FLIP_EVENT,
-                self.request(atomic, scanout),
+            (Some(atomic), _) => commit::own_atomic(
+                self.file(),
+                &self.picture(atomic, scanout),
+                DRM_MODE_ATOMIC_NONBLOCK | DRM_MODE_PAGE_FLIP_EVENT,
             ),
-            (None, Some(front)) => {
-                self.card
-                    .page_flip(self.crtc, front, PageFlipFlags::EVENT, None)
-            }
+            (None, Some(front)) => commit::page_flip(self.file(), self.crtc, front),
             (None, None) => Err(io::ErrorKind::InvalidInput.into()),
         }
     }
@@ -267,23 +259,21 @@ impl Pipe {
 
     /// Whether the connector can squeeze levels into 16 to 235, and has not been told not to.
     pub fn may_limit_range(&self) -> bool {
-        self.full_range.is_some_and(|(range, full)| {
-            value_of(&self.card, self.connector, range).is_some_and(|value| value != full)
-        })
+        self.full_range
+            .is_some_and(|Assignment(connector, range, full)| {
+                value_of(self.file(), connector, range).is_some_and(|value| value != full)
+            })
     }
 
     /// Sets the full range for a program that is yet to start. The connector keeps it, since few programs know of it.
     /// Video that runs is left alone, as the change would restart it.
     pub fn ask_for_full_range(&self) {
-        let Some((range, full)) = self.full_range.filter(|_| self.may_limit_range()) else {
+        let Some(full_range) = self.full_range.filter(|_| self.may_limit_range()) else {
             return;
         };
-        let connector = self.connector.into();
-        let set = self.as_master(|card| match Route::of(card, connector)? {
-            Some(route) if route.awake => Ok(()),
-            _ => {
-                drm_ffi::mode::set_connector_property(card, connector, range.into(), full).map(drop)
-            }
+        let set = self.as_master(|card| match Route::running(card, self.connector)? {
+            Some(_) => Ok(()),
+            None => commit::set_property(card, full_range),
         });
         if let Err(error) = set {
             log::debug!("the range of levels stays as it is: {error}");
@@ -293,82 +283,32 @@ impl Pipe {
     /// A CRTC keeps its mode while it sleeps, so the connector must be asked as well.
     pub fn is_awake(&self) -> bool {
         self.dpms
-            .is_none_or(|dpms| value_of(&self.card, self.connector, dpms) == Some(DPMS_ON))
+            .is_none_or(|dpms| value_of(self.file(), self.connector, dpms) == Some(DPMS_ON))
     }
+}
+
+/// The CRTCs that a mask of the kernel's stands for.
+fn crtcs_in(mask: u32, crtcs: &[u32]) -> impl Iterator<Item = u32> {
+    let places = (0..u32::BITS).zip(crtcs);
+    places.filter_map(move |(place, crtc)| (mask >> place & 1 == 1).then_some(*crtc))
 }
 
 /// A CRTC that has no mode, and that could feed the connector.
-fn idle_crtc(
-    card: &Card,
-    handles: &ResourceHandles,
-    connector: &connector::Info,
-) -> Option<crtc::Handle> {
-    let is_idle =
-        |crtc: &crtc::Handle| card.get_crtc(*crtc).is_ok_and(|crtc| crtc.mode().is_none());
-    connector
-        .encoders()
-        .iter()
-        .filter_map(|encoder| card.get_encoder(*encoder).ok())
-        .flat_map(|encoder| handles.filter_crtcs(encoder.possible_crtcs()))
-        .find(is_idle)
+fn idle_crtc(card: BorrowedFd<'_>, crtcs: &[u32], connector: u32) -> Option<u32> {
+    crtcs_in(objects::possible_crtcs(card, connector).ok()?, crtcs)
+        .find(|crtc| objects::mode_on(card, *crtc).is_ok_and(|mode| mode.is_none()))
 }
 
-fn primary_plane(
-    card: &Card,
-    handles: &ResourceHandles,
-    crtc: crtc::Handle,
-) -> Option<plane::Info> {
+fn primary_plane(card: BorrowedFd<'_>, crtcs: &[u32], crtc: u32) -> Option<u32> {
     // A driver that refuses lists no primary plane, and gets the legacy calls.
-    let _ = card.set_client_capability(ClientCapability::UniversalPlanes, true);
-    let type_of = |plane| {
-        let all = properties(card, plane).ok()?;
-        value_of(card, plane, all.get("type")?.handle())
-    };
-    for handle in card.plane_handles().ok()? {
-        let Ok(plane) = card.get_plane(handle) else {
-            continue;
-        };
-        let fits = handles.filter_crtcs(plane.possible_crtcs()).contains(&crtc);
-        let is_free = plane.crtc().is_none_or(|used| used == crtc);
-        if fits && is_free && type_of(handle) == Some(PRIMARY_PLANE) {
-            return Some(plane);
+    let _ = commit::ask_for_all_planes(card);
+    for plane in objects::planes(card).ok()? {
+        let fits = crtcs_in(plane.possible_crtcs, crtcs).any(|it| it == crtc);
+        let is_free = [0, crtc].contains(&plane.crtc_id);
+        let kind = Properties::of(card, plane.plane_id).ok()?.value("type");
+        if fits && is_free && kind == Some(PRIMARY_PLANE) {
+            return Some(plane.plane_id);
         }
     }
     None
-}
-
-fn properties(card: &Card, object: impl ResourceHandle) -> io::Result<Properties> {
-    card.get_properties(object)?.as_hashmap(card)
-}
-
-/// A property with named values, and the value of this name.
-fn choice(known: &Properties, property: &str, name: &CStr) -> Option<(property::Handle, u64)> {
-    let property = known.get(property)?;
-    let property::ValueType::Enum(choices) = property.value_type() else {
-        return None;
-    };
-    let (_, choices) = choices.values();
-    let chosen = choices.iter().find(|choice| choice.name() == name)?;
-    Some((property.handle(), chosen.value()))
-}
-
-fn value_of(card: &Card, object: impl ResourceHandle, wanted: property::Handle) -> Option<u64> {
-    card.get_properties(object)
-        .ok()?
-        .iter()
-        .find(|(property, _)| **property == wanted)
-        .map(|(_, value)| *value)
-}
-
-fn add(
-    request: &mut AtomicModeReq,
-    object: impl ResourceHandle,
-    known: &Properties,
-    values: &[(&str, u64)],
-) {
-    for (name, value) in values {
-        if let Some(property) = known.get(*name) {
-            request.add_raw_property(object.into(), property.handle(), *value);
-        }
-    }
 }

@@ -1,12 +1,14 @@
 //! Two dumb buffers: one is shown while the other is drawn.
 
+use super::objects::Route;
+use super::picture::{self, Colours, Replaced};
 use super::pipe::Pipe;
 use crate::hal::Screen;
 use crate::linux::sleep;
-use crate::{Canvas, Depth, Picture, Result, lock};
+use crate::{Canvas, Depth, Error, Picture, Result, lock};
 use drm::buffer::{Buffer as _, DrmFourcc};
+use drm::control::Device;
 use drm::control::dumbbuffer::DumbMapping;
-use drm::control::{Device, framebuffer};
 use std::{io, os::fd::AsFd, sync::Arc, time::Duration};
 
 /// The longest wait for a flip. If it never comes, the watch on vblank says so.
@@ -15,8 +17,8 @@ const FLIP_TIMEOUT: Duration = Duration::from_secs(1);
 struct Buffer {
     map: DumbMapping<'static>,
     pitch: usize,
-    eight_bits: framebuffer::Handle,
-    ten_bits: Option<framebuffer::Handle>,
+    eight_bits: u32,
+    ten_bits: Option<u32>,
 }
 
 pub(super) struct Buffers {
@@ -24,6 +26,8 @@ pub(super) struct Buffers {
     buffers: [Buffer; 2],
     back: usize,
     size: [u32; 2],
+    /// Such as `LVDS-1`.
+    connector: String,
     pipe: Arc<Pipe>,
 }
 
@@ -36,10 +40,10 @@ impl Buffer {
             DrmFourcc::Xrgb8888,
             32,
         )?));
-        let eight_bits = card.add_framebuffer(dumb, 24, 32)?;
+        let eight_bits = card.add_framebuffer(dumb, 24, 32)?.into();
         let ten_bits = pipe
             .has_ten_bits
-            .then(|| card.add_framebuffer(dumb, 30, 32))
+            .then(|| card.add_framebuffer(dumb, 30, 32).map(u32::from))
             .transpose()?;
         let pitch = dumb.pitch() as usize;
         let mut map = card.map_dumb_buffer(dumb)?;
@@ -56,7 +60,7 @@ impl Buffer {
 }
 
 impl Buffers {
-    pub fn new(pipe: Arc<Pipe>, size: [u32; 2]) -> Result<Self> {
+    pub fn new(pipe: Arc<Pipe>, connector: &str, size: [u32; 2]) -> Result<Self> {
         let buffer = || {
             Buffer::new(&pipe, size).map_err(|error| {
                 pipe.card
@@ -70,8 +74,45 @@ impl Buffers {
             buffers,
             back: 1,
             size,
+            connector: connector.into(),
             pipe,
         })
+    }
+
+    /// Makes a buffer the front one: it is shown at once if our video runs, and otherwise from its start.
+    fn show(&self, buffer: u32) -> Result<()> {
+        let pipe = &self.pipe;
+        self.drain(Duration::ZERO);
+        let mut scanout = lock(&pipe.scanout);
+        scanout.front = Some(buffer);
+        // A mode that another program left is about to be replaced, and may not even fit the buffer.
+        if scanout
+            .mode
+            .is_none_or(|mode| [mode.h.active, mode.v.active] != self.size)
+        {
+            return Ok(());
+        }
+        if pipe.flip(&scanout).is_ok() {
+            drop(scanout);
+            self.drain(FLIP_TIMEOUT);
+            return Ok(());
+        }
+        // Some drivers cannot flip, or not to another format. The other way could also start video, so it must not
+        // be taken once something else has stopped that.
+        let Ok(Some(route)) = Route::running(pipe.file(), pipe.connector) else {
+            return Ok(());
+        };
+        let replaced = picture::replace(
+            pipe.file(),
+            pipe.connector,
+            route,
+            buffer,
+            pipe.api,
+            Colours::Reset,
+        );
+        scanout.awaits_restart =
+            replaced.map_err(|error| pipe.card.failure(error))? == Replaced::NeedsModeSet;
+        Ok(())
     }
 
     /// Waits for the card's events, and discards them.
@@ -107,40 +148,24 @@ impl Screen for Buffers {
             (Depth::Ten, Some(ten_bits)) => ten_bits,
             _ => buffer.eight_bits,
         };
-        self.drain(Duration::ZERO);
-        let mut scanout = lock(&self.pipe.scanout);
-        scanout.front = Some(drawn);
         self.back = 1 - self.back;
-        // A mode that another program left is about to be replaced, and may not even fit the buffer.
-        if scanout
-            .mode
-            .is_none_or(|mode| [mode.h.active, mode.v.active] != self.size)
-        {
-            return Ok(());
+        self.show(drawn)
+    }
+
+    fn show_console(&mut self) -> Result<()> {
+        let Some(console) = self.pipe.console else {
+            return Err(Error::hardware(format!(
+                "the kernel has no console on {}; boot without drm_kms_helper.fbdev_emulation=0, as `panelctl setup --console` arranges",
+                self.pipe.card.path.display()
+            )));
+        };
+        let ([width, height], [wide, high]) = (self.size, console.size);
+        if wide < width || high < height {
+            return Err(Error::hardware(format!(
+                "the kernel's console has {wide}x{high} pixels, and does not fill the panel; boot with video={}:{width}x{height}",
+                self.connector
+            )));
         }
-        if self.pipe.flip(&scanout).is_ok() {
-            drop(scanout);
-            self.drain(FLIP_TIMEOUT);
-            return Ok(());
-        }
-        // Some drivers cannot flip, or not to another format. This call could also start video, so it must not be
-        // made once something else has stopped it, and it repeats the kernel's own mode to the last flag.
-        let card = &self.pipe.card;
-        match card
-            .get_crtc(scanout.crtc)
-            .ok()
-            .and_then(|crtc| crtc.mode())
-        {
-            Some(mode) if self.pipe.is_awake() => card
-                .set_crtc(
-                    scanout.crtc,
-                    scanout.front,
-                    (0, 0),
-                    &[self.pipe.connector],
-                    Some(mode),
-                )
-                .map_err(|error| card.failure(error)),
-            _ => Ok(()),
-        }
+        self.show(console.buffer)
     }
 }

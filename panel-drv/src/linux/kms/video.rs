@@ -2,16 +2,15 @@
 
 use super::modeinfo::mode_of;
 use super::pipe::Pipe;
-use super::{Connector, depth};
+use super::{Connector, commit, console, depth, objects};
 use crate::hal::{Clock, Scan, Video, Vsync};
 use crate::linux::Monotonic;
 use crate::linux::sysfs::Attribute;
 use crate::{Depth, Error, Mode, Result, Time, lock};
-use drm::Device as _;
 use drm::buffer::DrmFourcc;
 use drm::control::Device;
 use nix::errno::Errno;
-use std::os::fd::{AsFd, BorrowedFd};
+use std::os::fd::BorrowedFd;
 use std::{io, sync::Arc, time::Duration};
 
 pub(super) struct Crtc {
@@ -30,6 +29,8 @@ pub(super) struct Crtc {
     too_fast: bool,
     /// Whether another program's video may have levels of 16 to 235.
     limited_range: bool,
+    /// Whether the kernel's console can start video, even while we are master.
+    has_unchecked_console: bool,
 }
 
 fn is(error: &io::Error, errno: Errno) -> bool {
@@ -40,12 +41,15 @@ impl Crtc {
     pub fn new(pipe: Arc<Pipe>, connector: &Connector, owner: bool) -> Result<Self> {
         let status = Attribute::open(connector.node.path.join("status"), false)?;
         let edid = std::fs::read(connector.node.path.join("edid")).unwrap_or_default();
-        let shallow = depth::shortfall(&connector.name, &edid, pipe.most_bits);
-        if !owner {
+        let shallow = depth::shortfall(&connector.name, &edid, pipe.bits.map(|[_, most]| most));
+        if owner {
+            pipe.clear(pipe.crtc);
+        } else {
             pipe.ask_for_full_range();
         }
         Ok(Self {
             limited_range: !owner && pipe.may_limit_range(),
+            has_unchecked_console: console::is_unchecked(connector),
             too_fast: false,
             pipe,
             owner,
@@ -59,7 +63,7 @@ impl Crtc {
 
     /// The kernel is asked, since the twin does not know what has happened since it was forked.
     fn is_master(&self) -> bool {
-        super::objects::is_master(self.pipe.card.as_fd())
+        objects::is_master(self.pipe.file())
     }
 
     /// A new buffer is black. It covers for a program that ends, where we have no picture of our own.
@@ -70,7 +74,7 @@ impl Crtc {
                 self.pipe
                     .card
                     .create_dumb_buffer(scanout.size.into(), DrmFourcc::Xrgb8888, 32)?;
-            scanout.front = Some(self.pipe.card.add_framebuffer(&buffer, 24, 32)?);
+            scanout.front = Some(self.pipe.card.add_framebuffer(&buffer, 24, 32)?.into());
         }
         Ok(())
     }
@@ -89,17 +93,17 @@ impl Crtc {
     }
 
     fn running(&self) -> io::Result<Option<Mode>> {
-        let card = &self.pipe.card;
+        let card = self.pipe.file();
         let crtc = lock(&self.pipe.scanout).crtc;
-        if let Some(mode) = card.get_crtc(crtc)?.mode() {
-            return Ok(Some(mode_of(mode)));
+        if let Some(mode) = objects::mode_on(card, crtc)? {
+            return Ok(Some(mode_of(mode.into())));
         }
         // Another program may have put the connector on another CRTC.
-        let Some(other) = card.crtc_of(&card.get_connector(self.pipe.connector, false)?) else {
+        let Some(other) = objects::crtc_of(card, self.pipe.connector)? else {
             return Ok(None);
         };
         lock(&self.pipe.scanout).crtc = other;
-        Ok(card.get_crtc(other)?.mode().map(mode_of))
+        Ok(objects::mode_on(card, other)?.map(|mode| mode_of(mode.into())))
     }
 }
 
@@ -121,6 +125,7 @@ impl Video for Crtc {
             .map_err(|error| self.refused(mode, error))?;
         scanout.crtc = self.pipe.crtc;
         scanout.mode = Some(*mode);
+        scanout.awaits_restart = false;
         self.known = None;
         Ok(())
     }
@@ -130,20 +135,22 @@ impl Video for Crtc {
         let mut scanout = lock(&self.pipe.scanout);
         scanout.mode = None;
         self.known = None;
-        let crtc = scanout.crtc.into();
-        let stop =
-            |card: BorrowedFd<'_>| match drm_ffi::mode::set_crtc(card, crtc, 0, 0, 0, &[], None) {
-                Err(error) if !is(&error, Errno::ENODEV) => Err(error),
-                _ => Ok(()),
-            };
+        let crtc = scanout.crtc;
+        let stop = |card: BorrowedFd<'_>| match commit::disable_crtc(card, crtc) {
+            Err(error) if !is(&error, Errno::ENODEV) => Err(error),
+            _ => Ok(()),
+        };
         if self.is_master() {
-            return stop(self.pipe.card.as_fd()).map_err(|error| self.pipe.card.failure(error));
+            return stop(self.pipe.file()).map_err(|error| self.pipe.card.failure(error));
         }
         drop(scanout);
         self.pipe.as_master(stop)
     }
 
     fn observe(&mut self) -> Result<Option<Scan>> {
+        if let Err(error) = self.pipe.close_unseen_cards() {
+            log::debug!("a program's card stays open: {error}");
+        }
         // Asking for the mode takes a lock that commits hold, so it is asked only when it can have changed.
         let mode = match self.known {
             Some(mode) => Some(mode),
@@ -167,8 +174,9 @@ impl Video for Crtc {
     fn lend(&mut self) -> Result<()> {
         lock(&self.pipe.scanout).mode = None;
         self.known = None;
+        self.pipe.card.console.start();
         let lent = if self.owner {
-            self.pipe.card.release_master_lock()
+            commit::set_master(self.pipe.file(), false)
         } else {
             self.pipe.ask_for_full_range();
             self.make_black_buffer()
@@ -181,7 +189,7 @@ impl Video for Crtc {
         if !self.owner {
             return Ok(is_free());
         }
-        match self.pipe.card.acquire_master_lock() {
+        match commit::set_master(self.pipe.file(), true) {
             Ok(()) => {}
             Err(error) if is(&error, Errno::EBUSY) => return Ok(false),
             // The twin may not become master of a card that it did not open, so it does that anew for each call.
@@ -193,7 +201,19 @@ impl Video for Crtc {
             // A CRTC that was left asleep would stand in the way of our next mode.
             None => self.stop()?,
         }
+        let crtc = lock(&self.pipe.scanout).crtc;
+        self.pipe.clear(crtc);
         Ok(true)
+    }
+
+    fn awaits_restart(&mut self) -> bool {
+        // The thread that draws holds the lock for a whole commit, and the next look comes soon enough.
+        let scanout = self.pipe.scanout.try_lock();
+        scanout.is_ok_and(|mut scanout| std::mem::take(&mut scanout.awaits_restart))
+    }
+
+    fn may_start_by_itself(&self) -> bool {
+        self.has_unchecked_console
     }
 
     fn check(&mut self) -> Result<()> {

@@ -1,17 +1,16 @@
 //! Finds the planes that a program behind the gate has on the screen.
 
+use super::commit;
 use super::mapping::{Mapping, export};
-use super::objects::{CURSOR_PLANE, PRIMARY_PLANE, property_name, values};
+use super::objects::{CURSOR_PLANE, PRIMARY_PLANE, planes_on, property_name, values};
 use super::pipe::Pipe;
 use crate::dimming::{Area, Layer, LayerFormat};
 use crate::hal::Viewer;
 use crate::{Error, Result};
 use drm::buffer::DrmFourcc;
-use drm::{ClientCapability, Device as _};
-use drm_ffi::{drm_mode_fb_cmd2, mode};
+use drm_ffi::drm_mode_fb_cmd2;
 use std::collections::{HashMap, VecDeque};
 use std::io;
-use std::os::fd::AsFd;
 use std::os::unix::fs::MetadataExt;
 use std::sync::Arc;
 
@@ -31,7 +30,7 @@ pub(super) struct Planes {
 }
 
 /// A plane that is on the screen.
-struct Shown {
+struct VisiblePlane {
     buffer: drm_mode_fb_cmd2,
     inode: u64,
     format: LayerFormat,
@@ -70,7 +69,7 @@ fn format_of(buffer: &drm_mode_fb_cmd2) -> io::Result<(LayerFormat, bool)> {
     }
 }
 
-impl Shown {
+impl VisiblePlane {
     fn get(&self, name: &str) -> Option<u64> {
         self.properties.get(name).copied()
     }
@@ -124,9 +123,7 @@ impl Shown {
 impl Planes {
     pub fn new(pipe: Arc<Pipe>) -> Self {
         // This only makes the planes' places visible to us. `layer` allows for a driver that refuses.
-        let _ = pipe
-            .card
-            .set_client_capability(ClientCapability::Atomic, true);
+        let _ = commit::ask_for_atomic(pipe.file());
         Self {
             pipe,
             names: HashMap::new(),
@@ -135,7 +132,7 @@ impl Planes {
     }
 
     fn properties(&mut self, plane: u32) -> io::Result<HashMap<String, u64>> {
-        let card = self.pipe.card.as_fd();
+        let card = self.pipe.file();
         let mut named = HashMap::new();
         for (property, value) in values(card, plane)? {
             let name = match self.names.get(&property) {
@@ -165,33 +162,30 @@ impl Planes {
         Ok(inode)
     }
 
-    fn shown(&mut self) -> io::Result<Vec<Shown>> {
+    fn shown(&mut self) -> io::Result<Vec<VisiblePlane>> {
         let pipe = self.pipe.clone();
-        let crtc = u32::from(crate::lock(&pipe.scanout).crtc);
-        let mut planes = Vec::new();
+        let crtc = crate::lock(&pipe.scanout).crtc;
         let mut shown = Vec::new();
-        mode::get_plane_resources(pipe.card.as_fd(), Some(&mut planes))?;
-        for plane in planes {
-            let about = mode::get_plane(pipe.card.as_fd(), plane, None)?;
-            if about.crtc_id != crtc || about.fb_id == 0 {
-                continue;
-            }
-            let exported = pipe.held.with(|card| export(card, about.fb_id));
+        for plane in planes_on(pipe.file(), crtc)? {
+            let exported = pipe.held.with(|cards| {
+                let card = cards.in_control(pipe.connector).or(cards.all().next())?;
+                Some(export(card, plane.fb_id))
+            });
             let (buffer, file) =
                 exported.ok_or_else(|| unreadable("the program has drawn nothing yet"))??;
             let (format, has_alpha) = format_of(&buffer)?;
-            shown.push(Shown {
+            shown.push(VisiblePlane {
                 buffer,
                 inode: self.map(file)?,
                 format,
                 has_alpha,
-                properties: self.properties(plane)?,
+                properties: self.properties(plane.plane_id)?,
             });
         }
         if shown.is_empty() {
             return Err(unreadable("no plane is on the screen"));
         }
-        shown.sort_by_key(Shown::height);
+        shown.sort_by_key(VisiblePlane::height);
         Ok(shown)
     }
 
