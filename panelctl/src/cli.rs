@@ -32,6 +32,7 @@ const JOBS: [(&str, &[&str]); 5] = [
             "brightness",
             "pattern",
             "show",
+            "console",
             "run",
             "option",
             "reg",
@@ -99,7 +100,7 @@ enum Command {
     /// Go dark, but keep power and video
     Blank,
     /// Show the state, any fault, and the rules that this wiring cannot keep
-    Status,
+    Status(status::Args),
     /// Print the state each time it changes
     Watch,
     /// Show or set the brightness
@@ -108,6 +109,8 @@ enum Command {
     Pattern(picture::PatternArgs),
     /// Show a PNG or JPEG, or raw frames from standard input
     Show(picture::ShowArgs),
+    /// Show the kernel's console, and programs that draw on /dev/fb0
+    Console,
     /// Light the panel and lend the display to a KMS program
     Run(run::Args),
     /// Show or set the option pins and the refresh family
@@ -201,11 +204,12 @@ impl Cli {
             Command::Off => power::off(global),
             Command::Cycle => power::cycle(global),
             Command::Blank => power::blank(global),
-            Command::Status => status::run(global),
+            Command::Status(args) => status::run(global, args),
             Command::Watch => status::watch(global),
             Command::Brightness(args) => brightness::run(global, args),
             Command::Pattern(args) => picture::pattern(global, args),
             Command::Show(args) => picture::show(global, args),
+            Command::Console => console::run(global),
             Command::Run(args) => run::run(global, args),
             Command::Option(args) => option::run(global, args),
             Command::Reg(command) => reg::run(global, command),

@@ -5,6 +5,7 @@ pub mod beside;
 pub mod brightness;
 pub mod bringup;
 pub mod check;
+pub mod console;
 pub mod dim;
 pub mod doctor;
 pub mod edid;

@@ -6,6 +6,7 @@ use crate::drive::client::Client;
 use crate::drive::instance::Instance;
 use crate::drive::protocol::{Request, ServiceStatus};
 use crate::drive::service::switch_off_unserved;
+use crate::drive::wish::{self, Wish};
 use crate::output;
 use panel_drv::{Error, ErrorKind, Plan, Result, State, Target};
 use std::process::ExitCode;
@@ -62,15 +63,20 @@ fn plan_for_power_down(instance: &Instance) -> Result<Plan> {
     })
 }
 
-fn make_safe(global: &Global, instance: &Instance, plan: &Plan) -> Result<ExitCode> {
-    switch_off_unserved(instance, plan)?;
+fn make_safe(global: &Global, instance: &Instance, plan: &Plan, wish: Wish) -> Result<ExitCode> {
+    switch_off_unserved(instance, plan, wish)?;
     status::report_unserved(global, instance, plan, &[])
 }
 
 pub fn off(global: &Global) -> Result<ExitCode> {
     let instance = Instance::of(global)?;
     let Some(mut client) = Client::find_or_await_unit(&instance)? else {
-        return make_safe(global, &instance, &plan_for_power_down(&instance)?);
+        return make_safe(
+            global,
+            &instance,
+            &plan_for_power_down(&instance)?,
+            Wish::Target(Target::Off),
+        );
     };
     let reached = power_down(&instance, &mut client, &Request::Off {})?;
     output::either(global.json, &reached, || status::summary(&reached))
@@ -81,9 +87,10 @@ pub fn stop(global: &Global) -> Result<ExitCode> {
     let Some(mut client) = Client::find_or_await_unit(&instance)? else {
         let plan = plan_for_power_down(&instance)?;
         if status::doubts(&instance, &plan).is_empty() && !instance.was_killed() {
+            wish::leave(&instance, Wish::Stopped);
             return status::report_unserved(global, &instance, &plan, &[]);
         }
-        return make_safe(global, &instance, &plan);
+        return make_safe(global, &instance, &plan, Wish::Stopped);
     };
     let last = power_down(&instance, &mut client, &Request::Stop {});
     // A service that is held up, or has hung, is not about to end.

@@ -1,16 +1,19 @@
 //! `serve`: the service in the foreground, for systemd or for a command that starts it.
 
 use crate::args::Global;
-use crate::drive::client::Client;
 use crate::drive::instance::Instance;
-use crate::drive::protocol::{Message, Request};
-use crate::drive::service::{Handle, Reach, Service};
+use crate::drive::protocol::Message;
+use crate::drive::service::{Handle, Reach, Service, Start};
 use crate::drive::threads::{ending_signals, on_signals, spawn};
-use crate::output;
+use crate::{logging, output};
 use panel_drv::Result;
 use sd_notify::NotifyState;
 use serde_json::{Value, json};
 use std::process::ExitCode;
+use std::time::Duration;
+
+/// Between looks at whether the engine has hung.
+const HANG_PERIOD: Duration = Duration::from_secs(10);
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -28,6 +31,7 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
         let _ = nix::unistd::setsid();
         panel_drv::linux::close_inherited_files();
     }
+    logging::drop_blocked_lines();
     let opened = open(global, args);
     if args.detached {
         report_start(&opened);
@@ -39,11 +43,19 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
 fn open(global: &Global, args: &Args) -> Result<Service> {
     let instance = Instance::of(global)?;
     let plan = instance.plan()?;
-    let light = args.on || (plan.service().on_at_start && !args.detached);
-    let mut service = Service::open(&instance, plan, Reach::Public)?;
-    if light {
-        service.expect_light();
+    if args.detached {
+        logging::keep_file(instance.file_in(&instance.runtime_folder()?, "log"));
     }
+    let is_unit = !args.detached && std::env::var_os("NOTIFY_SOCKET").is_some();
+    // systemd starts a unit again by itself, which must neither leave the panel dark nor undo an `off`.
+    let start = match (plan.service().on_at_start && !args.detached, is_unit) {
+        _ if args.on => Some(Start::Lit),
+        (true, false) => Some(Start::Lit),
+        (true, true) => Some(Start::AsWantedOrLit),
+        (false, true) => Some(Start::AsWanted),
+        (false, false) => None,
+    };
+    let service = Service::open(&instance, plan, Reach::Public)?;
     for note in service.notes() {
         log::warn!("{note}");
     }
@@ -52,12 +64,15 @@ fn open(global: &Global, args: &Args) -> Result<Service> {
     let handle = service.handle();
     on_signals(ending_signals(), move |signal, _| {
         tell_systemd(NotifyState::Stopping);
-        handle.stop(signal.as_str());
+        handle.stop(&format!("{signal} to the service"));
     })?;
     feed_watchdog(service.handle())?;
-    let mut client = Client::new(service.handle().connect()?);
+    if is_unit {
+        end_if_hung(service.handle())?;
+    }
+    let handle = service.handle();
     spawn("start", move || {
-        if light && let Err(error) = client.ask(&Request::On { retries: None }) {
+        if let Some(Err(error)) = start.map(|start| handle.start(start)) {
             log::warn!("{error}");
         }
         tell_systemd(NotifyState::Ready);
@@ -88,6 +103,21 @@ fn tell_systemd(state: NotifyState<'_>) {
     }
 }
 
+/// The twin ends a service that hangs while the panel has power. This ends one that hangs while it has none, so that
+/// systemd starts the next. Our unit has no `WatchdogSec`, since that runs on while a unit is frozen.
+fn end_if_hung(handle: Handle) -> Result<()> {
+    spawn("hang-watch", move || {
+        while !handle.has_hung() {
+            std::thread::sleep(HANG_PERIOD);
+        }
+        log::error!("the thread that runs the panel has hung, so the service ends");
+        log::logger().flush();
+        std::process::abort();
+    })
+    .map(drop)
+}
+
+/// For a unit that does set `WatchdogSec`.
 fn feed_watchdog(handle: Handle) -> Result<()> {
     let Some(timeout) = sd_notify::watchdog_enabled() else {
         return Ok(());

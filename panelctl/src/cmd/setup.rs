@@ -29,6 +29,9 @@ pub struct Args {
     /// Write the board file anew, keeping a backup, even if you have edited it
     #[arg(long, conflicts_with = "undo")]
     fresh: bool,
+    /// Keep the kernel's console and /dev/fb0, and show them on the panel
+    #[arg(long, conflicts_with = "undo")]
+    console: bool,
     /// Show the changes, and make none
     #[arg(long)]
     dry_run: bool,
@@ -110,6 +113,7 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
         board: &board,
         link_bits: args.link_bits,
         fresh: args.fresh,
+        console: args.console,
     };
     let recipe = Recipe::new(&root, folder.as_ref(), &record, &request)?;
     let changes = Changes::to_install(&root, &record, &recipe)?;

@@ -1,16 +1,54 @@
 //! `status` and `watch`.
 
-use crate::args::Global;
+use crate::args::{Global, duration};
 use crate::drive::client::Client;
+use crate::drive::history::{History, Incident};
 use crate::drive::instance::Instance;
 use crate::drive::protocol::{DimmingMode, DimmingStatus, Request, ServiceStatus};
-use crate::drive::take_over;
+use crate::drive::{health, take_over, wish};
 use crate::output::{self, figure, joined};
+use chrono::{DateTime, Local, Utc};
 use panel_drv::{Brightness, Error, Plan, Result, State};
 use serde_json::{Value, json};
 use std::io::Write;
 use std::process::ExitCode;
 use std::time::Duration;
+
+/// The text shows this many of the latest faults, and the JSON all that are kept.
+const FAULTS_SHOWN: usize = 5;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Exit 3 unless the panel is as it was last asked to be, for a health check
+    #[arg(long)]
+    check: bool,
+    /// With --check, a lit program must also have drawn within this time, such as 30s
+    #[arg(long, value_name = "TIME", requires = "check", value_parser = duration)]
+    drawn_within: Option<Duration>,
+}
+
+fn local_time(at: DateTime<Utc>) -> String {
+    at.with_timezone(&Local).format("%F %T").to_string()
+}
+
+fn latest_faults(faults: &[Incident]) -> Vec<String> {
+    let latest = &faults[faults.len().saturating_sub(FAULTS_SHOWN)..];
+    let line = |it: &Incident| format!("{} {}: {}", local_time(it.at), it.cause, it.message);
+    latest.iter().map(line).collect()
+}
+
+/// Whose picture is on the screen.
+fn picture(status: &ServiceStatus) -> Option<&str> {
+    let panel = &status.panel;
+    match (panel.display_lent, panel.gated, panel.gate_ready) {
+        (false, ..) => status.picture.as_deref(),
+        (true, true, _) => Some("another program's, behind the gate"),
+        (true, false, true) => {
+            Some("lent, but no program that is known to have the gate is drawing")
+        }
+        (true, false, false) => Some("another program's, with no gate"),
+    }
+}
 
 pub fn brightness(brightness: &Brightness) -> String {
     match &brightness.note {
@@ -94,6 +132,13 @@ fn details(status: &ServiceStatus) -> String {
         ""
     };
     row("state", &format!("{}{asleep}", panel.state));
+    if let Some(wanted) = status.wanted.filter(|wanted| *wanted != panel.target) {
+        let by = status
+            .target_set_by
+            .as_ref()
+            .map(|by| format!(", but switched {} by {by}", panel.target));
+        row("wanted", &format!("{wanted}{}", by.unwrap_or_default()));
+    }
     if let Some(fault) = fault(status) {
         row("fault", &fault);
     } else if let Some(last) = &panel.last_fault {
@@ -111,12 +156,15 @@ fn details(status: &ServiceStatus) -> String {
         .map(|(name, value)| format!("{name} {value}"));
     row("options", &joined(options, ", "));
     row("brightness", &brightness(&panel.brightness));
-    if panel.gated {
-        row("picture", "another program's, behind the gate");
-    } else if panel.display_lent {
-        row("picture", "another program's, with no gate");
-    } else if let Some(picture) = &status.picture {
+    if let Some(picture) = picture(status) {
         row("picture", picture);
+    }
+    if let Some(at) = status.last_drawn {
+        let seconds = (Utc::now() - at).num_seconds().max(0);
+        row(
+            "last drawn",
+            &format!("{}, {seconds} s ago", local_time(at)),
+        );
     }
     if let Some(zones) = &status.dimming {
         row("dimming", &dimming(zones));
@@ -138,6 +186,7 @@ fn details(status: &ServiceStatus) -> String {
         );
     }
     for (name, lines) in [
+        ("past fault", &latest_faults(&status.recent_faults)),
         ("not enforced", &status.unenforced),
         ("waived", &status.waivers),
         ("assumed", &status.assumed),
@@ -172,6 +221,7 @@ pub fn report_unserved(
 ) -> Result<ExitCode> {
     let model = &plan.profile().model;
     let notes = Vec::from_iter(take_over::read(instance).map(|done| done.to_string()));
+    let faults = History::read(instance).faults;
     let status = json!({
         "panel": model,
         "state": if doubts.is_empty() { "off" } else { "unknown" },
@@ -187,6 +237,8 @@ pub fn report_unserved(
         "killed": instance.was_killed(),
         "doubts": doubts,
         "notes": notes,
+        "wanted": wish::read(instance).and_then(wish::Wish::target),
+        "recent_faults": faults,
     });
     output::either(global.json, &status, || {
         let mut lines = vec![if doubts.is_empty() {
@@ -198,6 +250,7 @@ pub fn report_unserved(
             )
         }];
         for (name, items) in [
+            ("past fault", latest_faults(&faults)),
             ("not enforced", plan.unenforced()),
             ("waived", plan.waivers()),
             ("assumed", plan.assumed()),
@@ -214,17 +267,33 @@ fn stopped(global: &Global, instance: &Instance) -> Result<ExitCode> {
     report_unserved(global, instance, &plan, &doubts(instance, &plan))
 }
 
-pub fn run(global: &Global) -> Result<ExitCode> {
+pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
     let instance = Instance::of(global)?;
-    let Some(mut client) = Client::find(&instance)? else {
-        return stopped(global, &instance);
+    let problem = match Client::find(&instance)? {
+        None => {
+            let plan = instance.plan()?;
+            let doubts = doubts(&instance, &plan);
+            report_unserved(global, &instance, &plan, &doubts)?;
+            health::problem_unserved(wish::read(&instance), &doubts)
+        }
+        // The JSON is passed on as it came, with any keys of a later release.
+        Some(mut client) if global.json && !args.check => {
+            output::line(client.call::<Value>(&Request::Status {})?)?;
+            None
+        }
+        Some(mut client) => {
+            let status = client.status()?;
+            output::either(global.json, &status, || details(&status))?;
+            health::problem(&status, args.drawn_within)
+        }
     };
-    if global.json {
-        output::line(client.call::<Value>(&Request::Status {})?)?;
-    } else {
-        output::line(details(&client.status()?))?;
-    }
-    Ok(ExitCode::SUCCESS)
+    Ok(match problem.filter(|_| args.check) {
+        Some(problem) => output::failure(
+            &Error::hardware(problem).about("the panel is not as wanted"),
+            false,
+        ),
+        None => ExitCode::SUCCESS,
+    })
 }
 
 /// Waits for a service if none runs, and ends with it.

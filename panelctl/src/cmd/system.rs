@@ -20,12 +20,12 @@ pub enum Event {
     Shutdown,
 }
 
-/// A service of a release that knew no sleep can still be switched off, and has nothing to wake from.
+/// A service of a release that knew neither sleep nor shutdown can still be switched off, and has nothing to wake from.
 fn tell(client: &mut Client, event: &Event) -> Result<ServiceStatus> {
     let (request, instead) = match event {
         Event::Sleep => (Request::Sleep {}, Request::Off {}),
         Event::Wake => (Request::Wake {}, Request::Status {}),
-        Event::Shutdown => return client.ask(&Request::Off {}),
+        Event::Shutdown => (Request::Shutdown {}, Request::Off {}),
     };
     match client.ask(&request) {
         Err(error) if error.kind() == ErrorKind::Invalid => client.ask(&instead),

@@ -165,7 +165,9 @@ impl Instance {
             file.remove(table);
         }
         if let Some(toml::Value::Table(video)) = file.get_mut("video") {
-            for key in ["modeline", "pattern", "picture", "refresh", "rotation"] {
+            for key in [
+                "console", "modeline", "pattern", "picture", "refresh", "rotation",
+            ] {
                 video.remove(key);
             }
         }
@@ -258,6 +260,18 @@ impl Instance {
         files
     }
 
+    /// Whether the unit of one of those would be the service that this command means to start.
+    pub fn is_served_as(&self, file: &Path) -> bool {
+        let has_own_folders = ["PANELCTL_RUNTIME_DIR", "PANELCTL_STATE_DIR"]
+            .into_iter()
+            .any(|name| variable(name).is_some());
+        let system = Self::of_file(file);
+        self.sim.is_none()
+            && !has_own_folders
+            && self.name == system.name
+            && name_of(&self.source) == system.name
+    }
+
     /// The systemd unit that serves one of those.
     pub fn unit_of(file: &Path) -> String {
         let stem = file.file_stem().unwrap_or_default();
@@ -307,7 +321,8 @@ impl Instance {
         }
     }
 
-    pub fn state_file(&self) -> Option<PathBuf> {
+    /// Where its stored state may be, the likeliest first.
+    pub fn state_folders(&self) -> Vec<PathBuf> {
         let mut folders = Vec::new();
         if let Some(folder) = variable("PANELCTL_STATE_DIR") {
             folders.push(folder);
@@ -320,6 +335,11 @@ impl Instance {
             folders.extend(home.map(|home| home.join("panelctl")));
         }
         folders
+    }
+
+    /// The file for a new service's state. Its folder is made if need be.
+    pub fn state_file(&self) -> Option<PathBuf> {
+        self.state_folders()
             .iter()
             .find(|folder| usable(folder))
             .map(|folder| self.file_in(folder, "json"))

@@ -1,9 +1,11 @@
 //! The socket's JSON Lines protocol. docs/protocol.md describes it for other languages.
 
-use panel_drv::gate::{Address, Call, Commit};
+use crate::drive::history::Incident;
+use chrono::{DateTime, Utc};
+use panel_drv::gate::{Address, Call, Commit, Console};
 use panel_drv::i2c::Field;
 use panel_drv::sim::Failure;
-use panel_drv::{Depth, Duty, Error};
+use panel_drv::{Depth, Duty, Error, Target};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -27,6 +29,12 @@ pub enum Request {
     Stop {},
     Sleep {},
     Wake {},
+    /// Like `Off`, but the service of the next start of userspace does not inherit it.
+    Shutdown {},
+    /// This connection is a kiosk's. `ended` says how its program has just failed.
+    Attend {
+        ended: Option<String>,
+    },
     Brightness {
         percent: Option<Duty>,
         change: Option<f64>,
@@ -40,6 +48,7 @@ pub enum Request {
     Pattern {
         name: String,
     },
+    Console {},
     /// Followed by the bytes of one frame of the panel's size.
     Frame {
         format: PixelFormat,
@@ -47,12 +56,20 @@ pub enum Request {
     },
     Lend {},
     /// Like `Lend`, for a program whose calls will come as `GateCall`.
-    Gate {},
+    Gate {
+        /// Where programs own video, the panel is lit for this one unless this is set.
+        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+        keep_target: bool,
+    },
     /// With the program's card attached to the line, or with none to let go of it.
     GateCard {},
     GateCall {
         call: Call,
         commit: Option<Commit>,
+    },
+    /// The program behind the gate has put a picture on the screen.
+    Drew {
+        ms_ago: u32,
     },
     Ungate {},
     Reclaim {},
@@ -188,9 +205,32 @@ pub struct ServiceStatus {
     /// Whether a client has borrowed the display.
     #[serde(default)]
     pub has_guest: bool,
+    /// What the operator last asked for. The daily limit and a lasting fault change the target, and not this.
+    #[serde(default)]
+    pub wanted: Option<Target>,
+    /// Who or what gave the panel its target.
+    #[serde(default)]
+    pub target_set_by: Option<String>,
+    /// Whether the daily limit keeps the panel off until midnight.
+    #[serde(default)]
+    pub resting: bool,
+    /// Whether a client keeps a program running.
+    #[serde(default)]
+    pub kiosk: bool,
+    /// When a program behind the gate last drew.
+    #[serde(default)]
+    pub last_drawn: Option<DateTime<Utc>>,
+    /// Oldest first, with those of earlier services.
+    #[serde(default)]
+    pub recent_faults: Vec<Incident>,
 }
 
 impl ServiceStatus {
+    /// Whether the service makes the edges of a program's video. An earlier release said so by `gated` alone.
+    pub fn is_gate_ready(&self) -> bool {
+        self.panel.gate_ready || self.panel.gated
+    }
+
     pub fn rules_broken(&self) -> u64 {
         self.panel.broken_rules.iter().map(|rule| rule.count).sum()
     }
@@ -200,6 +240,8 @@ impl ServiceStatus {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Gated {
     pub address: Address,
+    #[serde(default)]
+    pub console: Option<Console>,
     pub status: ServiceStatus,
 }
 

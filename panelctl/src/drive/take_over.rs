@@ -1,9 +1,11 @@
 //! The record that the twin leaves of a take-over, for the next `status` and the next service.
 
+use crate::drive::files;
 use crate::drive::instance::{Instance, open_shared};
 use panel_drv::linux::TakeOver;
 use std::io::Write;
 use std::path::Path;
+use std::time::SystemTime;
 
 const ENDING: &str = "guard";
 
@@ -21,9 +23,15 @@ pub fn write(instance: &Instance, folder: &Path, done: &TakeOver) {
 
 /// What the twin of the last service did, if it had to act.
 pub fn read(instance: &Instance) -> Option<TakeOver> {
-    instance.runtime_files(ENDING).find_map(|path| {
-        serde_json::from_slice(&panel_drv::text::read_bytes(&path, 1 << 16).ok()?).ok()
-    })
+    instance
+        .runtime_files(ENDING)
+        .find_map(|path| files::read(&path))
+}
+
+/// When the twin of the last service had to act.
+pub fn time(instance: &Instance) -> Option<SystemTime> {
+    let mut paths = instance.runtime_files(ENDING);
+    paths.find_map(|path| path.metadata().ok()?.modified().ok())
 }
 
 /// For whoever takes the panel next. After that the record would speak for the wrong service.

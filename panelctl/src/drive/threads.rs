@@ -3,6 +3,7 @@
 use nix::sys::signal::{SigSet, Signal};
 use nix::sys::signalfd::{SfdFlags, SignalFd};
 use panel_drv::{Error, Result};
+use std::os::fd::{AsFd, BorrowedFd};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::thread::JoinHandle;
 
@@ -47,6 +48,11 @@ pub fn block(signals: SigSet) -> Result<()> {
         .map_err(|errno| Error::hardware(format!("cannot block signals: {errno}")))
 }
 
+pub fn unblock(signals: SigSet) {
+    // This fails only for a way of masking that the kernel does not know.
+    let _ = signals.thread_unblock();
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Origin {
     /// Ctrl-C or its like, which every process in the terminal's foreground gets.
@@ -54,26 +60,48 @@ pub enum Origin {
     Process,
 }
 
-/// Calls `take` on a thread of its own for each of these signals, which must be blocked.
-pub fn on_signals(signals: SigSet, take: impl Fn(Signal, Origin) + Send + 'static) -> Result<()> {
-    let queue = SignalFd::with_flags(&signals, SfdFlags::SFD_CLOEXEC);
-    let queue = queue.map_err(|errno| Error::busy(format!("cannot wait for signals: {errno}")))?;
-    let wait = move || {
-        loop {
-            let Ok(Some(about)) = queue.read_signal() else {
-                continue;
-            };
-            let Ok(signal) = Signal::try_from(about.ssi_signo.cast_signed()) else {
-                continue;
-            };
-            let typed = about.ssi_code == nix::libc::SI_KERNEL
-                && matches!(signal, Signal::SIGINT | Signal::SIGQUIT);
-            let origin = if typed {
+/// A queue of signals, which must be blocked. It can be read while one is pending.
+pub struct Signals(SignalFd);
+
+impl Signals {
+    pub fn new(signals: SigSet) -> Result<Self> {
+        let queue = SignalFd::with_flags(&signals, SfdFlags::SFD_CLOEXEC);
+        queue
+            .map(Self)
+            .map_err(|errno| Error::busy(format!("cannot wait for signals: {errno}")))
+    }
+
+    /// Waits for the next signal. Gives `None` if the wait was interrupted.
+    pub fn next(&self) -> Option<(Signal, Origin)> {
+        let about = self.0.read_signal().ok()??;
+        let signal = Signal::try_from(about.ssi_signo.cast_signed()).ok()?;
+        let typed = about.ssi_code == nix::libc::SI_KERNEL
+            && matches!(signal, Signal::SIGINT | Signal::SIGQUIT);
+        Some((
+            signal,
+            if typed {
                 Origin::Keyboard
             } else {
                 Origin::Process
-            };
-            take(signal, origin);
+            },
+        ))
+    }
+}
+
+impl AsFd for Signals {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.as_fd()
+    }
+}
+
+/// Calls `take` on a thread of its own for each of these signals, which must be blocked.
+pub fn on_signals(signals: SigSet, take: impl Fn(Signal, Origin) + Send + 'static) -> Result<()> {
+    let queue = Signals::new(signals)?;
+    let wait = move || {
+        loop {
+            if let Some((signal, origin)) = queue.next() {
+                take(signal, origin);
+            }
         }
     };
     spawn("signals", wait).map(drop)

@@ -22,6 +22,8 @@ const MODULES: &str = "/etc/modules-load.d/panelctl.conf";
 const INITRAMFS_HOOK: &str = "/etc/initramfs-tools/hooks/panelctl";
 const FIRMWARE: &str = "/lib/firmware";
 const HEADING: &str = "# Written by `panelctl setup`.";
+/// The kernel's argument that gives a card its console and its /dev/fbN, or with 0 takes them away.
+const CONSOLE: &str = "drm_kms_helper.fbdev_emulation=";
 /// How deep config.txt's `include` lines are followed.
 const MOST_INCLUDES: u32 = 4;
 
@@ -33,6 +35,8 @@ pub struct Request<'a> {
     pub link_bits: Option<Depth>,
     /// Write the board file anew, even if the one that is there is for this panel.
     pub fresh: bool,
+    /// Keep the kernel's console, and have a new board file show it.
+    pub console: bool,
 }
 
 pub enum Edit {
@@ -245,7 +249,10 @@ impl Recipe {
                 depth,
             }
         });
-        let boot = overlay.boot(hdmi.as_ref());
+        let mut boot = overlay.boot(hdmi.as_ref());
+        if request.console || plan.shows_console() {
+            recipe.keep_console(&mut boot.arguments, &plan);
+        }
         if let Some(edid) = &boot.edid {
             recipe.whole(
                 format!("{FIRMWARE}/{edid}"),
@@ -280,6 +287,22 @@ impl Recipe {
             Edit::ConfigTxt(boot.config),
         ));
         Ok(recipe)
+    }
+
+    fn keep_console(&mut self, arguments: &mut [String], plan: &Plan) {
+        for argument in arguments.iter_mut().filter(|it| it.starts_with(CONSOLE)) {
+            *argument = format!("{CONSOLE}1");
+        }
+        if !plan.controls(Signal::TxEn) {
+            self.notes.push(
+                "The console sends video to the unpowered panel from boot until the service starts. Only a TX_EN line prevents that.".into(),
+            );
+        }
+        if !plan.shows_console() {
+            self.notes.push(format!(
+                "Put `console = true` under [video] in {BOARD_FILE}."
+            ));
+        }
     }
 
     /// Looks in the user's own settings for what would spoil ours.
@@ -335,7 +358,14 @@ impl Recipe {
         request: &Request,
         overlay: &Overlay,
     ) -> Result<Plan> {
-        let mut installed = overlay.board_file();
+        let with_console = |text: String| {
+            if request.console {
+                text.replacen("[video]\n", "[video]\nconsole = true\n", 1)
+            } else {
+                text
+            }
+        };
+        let mut installed = with_console(overlay.board_file());
         let generated = Plan::parse(&installed, BOARD_FILE)?;
         if Profile::built_in_model(request.panel).is_none() {
             // The service cannot see into home folders.
@@ -344,7 +374,7 @@ impl Recipe {
                 format!("{PROFILES}/{}.toml", overlay.name()),
                 text::read_bytes(Path::new(request.panel), text::MAX_BYTES)?,
             );
-            installed = overlay.board_file_for(&copy);
+            installed = with_console(overlay.board_file_for(&copy));
         }
         let Some(users) = users_plan(root, record, request)? else {
             self.whole(BOARD_FILE.into(), installed);

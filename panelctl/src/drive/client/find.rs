@@ -1,6 +1,6 @@
 //! Finds a panel's service, by its name or by its hardware, and starts one where none runs.
 
-use super::{Client, unit};
+use super::{Client, Unit, unit};
 use crate::args::Global;
 use crate::drive::instance::{HardwareName, Instance, SYSTEM_RUNTIME, open_shared};
 use crate::drive::protocol::{Message, Request};
@@ -17,6 +17,8 @@ use std::{fs, thread};
 /// For a service to come up: it may wait for an earlier one to power down, and for udev.
 const STARTING: Duration = Duration::from_secs(90);
 const RETRY: Duration = Duration::from_millis(100);
+/// A unit that systemd restarts this often while we wait is not coming up.
+const FAILED_STARTS: u32 = 2;
 
 impl Client {
     fn at_path(socket: &Path) -> Result<Option<Self>> {
@@ -52,16 +54,21 @@ impl Client {
     }
 
     /// Like [`Client::find`], but waits while systemd is starting the panel's unit. A service of our own would take
-    /// the unit's place, with no watchdog.
+    /// the unit's place, and end with the session or the job that started it.
     pub fn find_or_await_unit(instance: &Instance) -> Result<Option<Self>> {
         let began = Instant::now();
+        let mut restarts_before = None;
         loop {
             if let Some(client) = Self::find(instance)? {
                 return Ok(Some(client));
             }
-            let Some(unit) = unit::under_way(instance) else {
+            let Some((unit, restarts)) = Unit::under_way(instance) else {
                 return Ok(None);
             };
+            if restarts >= *restarts_before.get_or_insert(restarts) + FAILED_STARTS {
+                log::warn!("{unit} keeps failing; see `systemctl status {unit}`");
+                return Ok(None);
+            }
             if began.elapsed() > unit::RESTARTING {
                 return Err(Error::busy(format!(
                     "{unit} is starting, and does not come up; see `systemctl status {unit}`"
@@ -99,7 +106,7 @@ impl Client {
         let instance = Instance::of(global)?;
         let Some(mut client) = Self::find_or_await_unit(&instance)? else {
             check(&instance.plan()?)?;
-            return Self::spawn(global, &instance);
+            return Self::start_anew(global, &instance);
         };
         client.check_board_file(&instance)?;
         for failure in &global.sim_fault {
@@ -133,6 +140,25 @@ impl Client {
             status.pids,
             theirs.display()
         )))
+    }
+
+    /// Starts the panel's unit where it has one. Otherwise, or if that fails, the service is a child of ours.
+    fn start_anew(global: &Global, instance: &Instance) -> Result<Self> {
+        let Some(unit) = Unit::installed_for(instance) else {
+            return Self::spawn(global, instance);
+        };
+        if Unit::under_way(instance).is_none()
+            && unit.start()
+            && let Some(client) = Self::find_or_await_unit(instance)?
+        {
+            return Ok(client);
+        }
+        let client = Self::spawn(global, instance)?;
+        unit.stop();
+        log::warn!(
+            "{unit} could not be started, so the service runs outside it, and ends with this session or job"
+        );
+        Ok(client)
     }
 
     fn spawn(global: &Global, instance: &Instance) -> Result<Self> {

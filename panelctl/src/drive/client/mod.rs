@@ -3,6 +3,8 @@
 mod find;
 mod unit;
 
+pub use unit::Unit;
+
 use crate::drive::protocol::{Message, Request, ServiceStatus};
 use nix::sys::socket::{getsockopt, sockopt::PeerCredentials};
 use panel_drv::linux::{Stat, send_with_file};

@@ -1,8 +1,9 @@
 //! The program's parent. It borrows the display, starts the program behind the gate, and ends it when it must go.
 
-use super::Program;
+use super::asker::Asker;
 use super::calls::{Gate, Stance};
 use super::tree::{Tree, await_return, darken};
+use super::{Program, Role};
 use crate::drive::client::Client;
 use crate::drive::instance::Instance;
 use crate::drive::protocol::{Gated, Request, ServiceStatus};
@@ -62,7 +63,7 @@ impl Launcher {
             (mpsc::channel(), mpsc::channel(), mpsc::channel());
         spawn("launcher", move || {
             let installed = match privileges {
-                Some(privileges) => Listener::install(privileges),
+                Some(privileges) => Listener::install_without_opens(privileges),
                 None => Err(Error::invalid("`--no-gate` was given")),
             };
             if give.send(installed).is_ok() && may_go.recv().is_ok() {
@@ -151,7 +152,7 @@ impl<'a> Keeper<'a> {
         };
         let (launcher, listener) = Launcher::new(program, privileges)?;
         lender.ask(&Request::Watch {})?;
-        let (gate, status) = borrow(listener, &instance, plan, &mut lender, &tree)?;
+        let (gate, status) = borrow(listener, &instance, plan, &mut lender, &tree, program.role)?;
 
         if gate.is_some() {
             Report::Gated.send(report);
@@ -231,11 +232,9 @@ impl<'a> Keeper<'a> {
             all_ended = self.take(event);
             self.reap();
         }
-        // A wrapper that was cut short leaves nobody to end what it started.
-        if !all_ended
-            && (interrupted || matches!(self.ended, Some(WaitStatus::Signaled(..))))
-            && self.reap()
-        {
+        // A wrapper that was cut short leaves nobody to end what it started, and a kiosk's next start needs the card.
+        let was_cut_short = interrupted || matches!(self.ended, Some(WaitStatus::Signaled(..)));
+        if !all_ended && (was_cut_short || self.program.role == Role::Kiosk) && self.reap() {
             self.take(Event::Signal(Signal::SIGTERM, Origin::Process));
         }
         let status = if self.tree.open_cards().is_empty() {
@@ -308,6 +307,7 @@ fn borrow(
     plan: &Plan,
     lender: &mut Client,
     tree: &Tree,
+    role: Role,
 ) -> Result<(Option<Arc<Gate>>, ServiceStatus)> {
     let mut client =
         Client::find(instance)?.ok_or_else(|| Error::hardware("the service has gone"))?;
@@ -326,18 +326,21 @@ fn borrow(
                     "the service is of an earlier release, which has no gate; restart it, or give `--no-gate`",
                 )
             };
-            let Gated { address, status } = lender.call(&Request::Gate {}).map_err(old)?;
+            let keep_target = role == Role::Kiosk;
+            let lent: Gated = lender.call(&Request::Gate { keep_target }).map_err(old)?;
             client.status()?;
             client.never_give_up();
-            let gate = Gate::start(
+            let gate = Arc::new(Gate::new(
                 listener,
-                address,
+                lent.address,
+                lent.console,
                 plan.profile(),
-                plan.setting().mode,
-                client,
-                tree.clone(),
-            )?;
-            return Ok((Some(gate), status));
+            ));
+            let mut asker = Asker::new(gate.clone(), client, tree.clone(), plan.setting().mode);
+            let (receiver, (queue, calls)) = (gate.clone(), mpsc::channel());
+            spawn("gate-asker", move || asker.run(&calls))?;
+            spawn("gate", move || receiver.receive(&queue))?;
+            return Ok((Some(gate), lent.status));
         }
         Err(why) => why,
     };
@@ -346,7 +349,7 @@ fn borrow(
             "there is no gate, as {why}. The program's video is only watched, and can break a rule unseen"
         );
     }
-    if plan.video_owner() != VideoOwner::Program {
+    if plan.video_owner() != VideoOwner::Program || role == Role::Kiosk {
         return Ok((None, lender.ask(&Request::Lend {})?));
     }
     // Power must come before the program's video, and light can come only after it.
@@ -358,6 +361,15 @@ fn borrow(
     Ok((None, status))
 }
 
+/// Why a program must go, where no fault is the cause.
+fn why_off(status: &ServiceStatus) -> Error {
+    Error::busy(match (&status.target_set_by, status.panel.target) {
+        (Some(by), Target::Off) => format!("the panel was switched off by {by}"),
+        (None, Target::Off) => "the panel was switched off".into(),
+        _ => "the panel must lose power for a while, and no gate holds the program's video".into(),
+    })
+}
+
 /// Follows the service's events.
 struct Watcher {
     client: Client,
@@ -367,7 +379,8 @@ struct Watcher {
 
 impl Watcher {
     fn follow(&self, status: &ServiceStatus) {
-        let clear = status.panel.gated && matches!(status.panel.state, State::On | State::Blank);
+        let clear =
+            status.is_gate_ready() && matches!(status.panel.state, State::On | State::Blank);
         if let Some(gate) = &self.gate {
             gate.take_stance(if clear {
                 Stance::Clear
@@ -394,10 +407,10 @@ impl Watcher {
             self.follow(&status);
             let fault = status.panel.fault.clone().map(Error::from);
             if message.event.as_deref() == Some("leave") {
-                leave(fault.unwrap_or_else(|| Error::busy("the panel was switched off")));
+                leave(fault.unwrap_or_else(|| why_off(&status)));
             } else if let Some(fault) = fault
                 && status.panel.state == State::NoVideo
-                && !status.panel.gated
+                && !status.is_gate_ready()
             {
                 self.client.warn(&format!(
                     "the panel is dark until the program's video is in spec: {fault}"

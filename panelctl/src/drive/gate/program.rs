@@ -7,11 +7,21 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+/// Why the program is run.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    /// The user asks for it now, and so for light.
+    Once,
+    /// A kiosk keeps it running. The panel's target is left alone, and nothing that it starts outlives it.
+    Kiosk,
+}
+
 pub struct Program {
     path: PathBuf,
     arguments: Vec<OsString>,
     /// What the gate may cost it. With `None`, no gate is wanted.
     pub privileges: Option<Privileges>,
+    pub role: Role,
 }
 
 fn exists(program: &Path) -> bool {
@@ -26,7 +36,7 @@ fn exists(program: &Path) -> bool {
 }
 
 impl Program {
-    pub fn find(command: &[OsString], privileges: Option<Privileges>) -> Result<Self> {
+    pub fn find(command: &[OsString], privileges: Option<Privileges>, role: Role) -> Result<Self> {
         let (path, arguments) = command
             .split_first()
             .ok_or_else(|| Error::invalid("name a program after `--`"))?;
@@ -34,6 +44,7 @@ impl Program {
             path: path.into(),
             arguments: arguments.into(),
             privileges,
+            role,
         };
         if !exists(&program.path) {
             return Err(program.cannot_run("there is no such program"));

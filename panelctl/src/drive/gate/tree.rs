@@ -7,6 +7,7 @@ use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use panel_drv::Target;
 use panel_drv::linux::Stat;
+use std::os::fd::{AsRawFd, BorrowedFd};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 use std::{fs, thread};
@@ -31,13 +32,22 @@ pub struct OpenFile {
     pub number: i32,
 }
 
+impl OpenFile {
+    pub fn ours(file: BorrowedFd<'_>) -> Self {
+        Self {
+            process: std::process::id(),
+            number: file.as_raw_fd(),
+        }
+    }
+}
+
 fn numbers_in<T: std::str::FromStr>(folder: impl Into<PathBuf>) -> impl Iterator<Item = T> {
     let entries = fs::read_dir(folder.into()).into_iter().flatten().flatten();
     entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok())
 }
 
 /// A process whose first thread has ended shows as a zombie while its others run.
-fn is_alive(process: u32) -> bool {
+pub fn is_alive(process: u32) -> bool {
     let mut threads = numbers_in::<u32>(format!("/proc/{process}/task"));
     threads.any(|thread| {
         Stat::of(format_args!("{process}/task/{thread}"))
@@ -132,7 +142,7 @@ pub fn darken(instance: &Instance) -> bool {
     };
     let at_risk = client
         .status()
-        .is_ok_and(|it| it.has_guest && !it.panel.gated && it.panel.target == Target::On);
+        .is_ok_and(|it| it.has_guest && !it.is_gate_ready() && it.panel.target == Target::On);
     if at_risk && let Err(error) = client.ask(&Request::Blank {}) {
         log::warn!("{error}");
     }

@@ -16,23 +16,34 @@ mod reply;
 mod socket;
 mod store;
 
+pub use engine::Start;
+
+use crate::drive::history::{self, History};
 use crate::drive::instance::{HardwareName, Instance};
 use crate::drive::offers::can_fail;
 use crate::drive::take_over;
 use crate::drive::threads::{block, ending_signals, join, spawn, stopping_signals};
+use crate::drive::wish::{self, Wish};
 use dimming::Dimming;
-use engine::{Engine, Job, Remote};
+use engine::{Caller, ClientId, Engine, Job, Order, Remote};
 use painter::{Content, Painter};
 use panel_drv::linux::{self, Guard, TakeOver};
 use panel_drv::sim::Sim;
-use panel_drv::{Error, Panel, Plan, Result};
+use panel_drv::{Error, Panel, Plan, Result, Target};
 use reply::{Reply, ending};
 use socket::{Claim, Describer, Listener, Parts, Server, group_of};
 use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
 use std::sync::Arc;
+use std::sync::mpsc::RecvTimeoutError;
 use std::thread::JoinHandle;
+use std::time::{Duration, SystemTime};
 use store::{Places, Store};
+
+/// How long a panel that was found lit may go unwatched while the state is read and the first picture drawn.
+const LONGEST_START: Duration = Duration::from_secs(20);
+/// An engine that takes no turn in this many seconds has hung.
+const SILENT_SECONDS: u32 = 30;
 
 /// Who can reach a service.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -61,6 +72,27 @@ impl Handle {
         let (reply, answer) = Reply::channel();
         self.engine.submit(Job::Ping(reply));
         answer.recv().is_ok()
+    }
+
+    /// Whether the engine takes no turn for half a minute. The seconds are counted one by one, so that a time in
+    /// which the whole process was frozen counts as one.
+    pub fn has_hung(&self) -> bool {
+        let (reply, answer) = Reply::channel();
+        self.engine.submit(Job::Ping(reply));
+        let second = Duration::from_secs(1);
+        (0..SILENT_SECONDS).all(|_| answer.recv_timeout(second) == Err(RecvTimeoutError::Timeout))
+    }
+
+    /// Gives the panel its first target, and returns when it is there.
+    pub fn start(&self, start: Start) -> Result<()> {
+        let caller = Caller {
+            id: ClientId(u64::MAX),
+            name: "the service's start".into(),
+        };
+        let (reply, answer) = Reply::channel();
+        self.engine
+            .submit(Job::Order(Order::Start(start), caller, reply));
+        answer.recv().map_err(|_| ending())?.map(drop)
     }
 
     /// The socket for a client inside this process.
@@ -96,12 +128,14 @@ impl Service {
             ),
             Reach::Private => (None, None),
         };
-        let mut panel = take_panel(&plan, sim.as_ref(), |done| {
+        let wanted = claim.as_ref().and_then(|_| wish::read(instance)?.target());
+        let keeps_lit =
+            plan.service().keep_lit && claim.is_some() && wanted.is_none_or(|it| it == Target::On);
+        let mut panel = take_panel(&plan, sim.as_ref(), keeps_lit, |done| {
             if let Some(claim) = &claim {
                 take_over::write(instance, &claim.folder, done);
             }
         })?;
-        crate::logging::never_block();
         spawn("job-control", refuse_to_stop)?;
 
         let hardware = if sim.is_none() {
@@ -109,15 +143,10 @@ impl Service {
         } else {
             None
         };
-        let places = claim
-            .as_ref()
-            .map(|claim| Places::of(instance, hardware.as_ref(), &claim.folder, &panel));
-        let mut store = Store::open(places, &mut panel)?;
-        if claim.is_some()
-            && let Some(done) = take_over::take(instance)
-        {
-            store.notes.push(format!("before this service, {done}"));
-        }
+        let store = match &claim {
+            Some(claim) => open_store(instance, hardware.as_ref(), claim, &mut panel)?,
+            None => Store::open(None, History::default(), &mut panel)?,
+        };
         let mut threads = Vec::new();
         let dimming = Dimming::start(&mut panel, &mut threads)?;
         let painter = match panel.take_screen() {
@@ -145,7 +174,7 @@ impl Service {
             .lost()
             .try_clone_to_owned()
             .map_err(|error| Error::busy(error.to_string()))?;
-        let (engine, remote) = Engine::new(panel, store, painter.clone(), dimming.clone())?;
+        let (engine, remote) = Engine::new(panel, store, wanted, painter.clone(), dimming.clone())?;
         watch_twin(twin, remote.clone())?;
 
         let server = Server::new(Parts {
@@ -178,11 +207,6 @@ impl Service {
 
     pub fn handle(&self) -> Handle {
         self.handle.clone()
-    }
-
-    /// Says that the first request will be `on`, and that it stands if the daily limit refuses it.
-    pub fn expect_light(&mut self) {
-        self.engine.expect_light();
     }
 
     pub fn notes(&self) -> Vec<String> {
@@ -224,9 +248,32 @@ impl Service {
     }
 }
 
+/// The stored state, with the news of a last service that did not end in order.
+fn open_store(
+    instance: &Instance,
+    hardware: Option<&HardwareName>,
+    claim: &Claim,
+    panel: &mut Panel,
+) -> Result<Store> {
+    let places = Places::of(instance, hardware, &claim.folder, panel);
+    let mut store = Store::open(Some(places), History::read(instance), panel)?;
+    let at = take_over::time(instance)
+        .unwrap_or_else(SystemTime::now)
+        .into();
+    if let Some(done) = take_over::take(instance) {
+        store.notes.push(format!("before this service, {done}"));
+        store.add_fault(at, history::SERVICE, done.to_string(), panel.now());
+    } else if instance.was_killed() {
+        let message = "the last service and its guard were both killed, at some time before this";
+        store.add_fault(at, history::SERVICE, message.into(), panel.now());
+    }
+    Ok(store)
+}
+
 /// Takes down, in order, whatever a crash or a boot loader left on, where no service runs. It starts none, since a
 /// service needs much that a power-down does not.
-pub fn switch_off_unserved(instance: &Instance, plan: &Plan) -> Result<()> {
+pub fn switch_off_unserved(instance: &Instance, plan: &Plan, wish: Wish) -> Result<()> {
+    wish::leave(instance, wish);
     // The claim waits for a twin that is still at work. With no folder for it, the devices' own locks must do.
     let claim = match instance.runtime_folder() {
         Ok(folder) => Some(Claim::take(instance, folder)?),
@@ -256,14 +303,35 @@ fn simulate(instance: &Instance, plan: &Plan) -> Result<Option<Sim>> {
     Ok(Some(sim))
 }
 
-/// Whatever was left on goes off here, and does not wait for the state file.
-fn take_panel(plan: &Plan, sim: Option<&Sim>, report: impl FnOnce(&TakeOver)) -> Result<Guard> {
+/// Whatever was left on goes off here, and does not wait for the state file. With `keeps_lit`, a panel that stands
+/// as it should stays lit.
+fn take_panel(
+    plan: &Plan,
+    sim: Option<&Sim>,
+    keeps_lit: bool,
+    report: impl FnOnce(&TakeOver),
+) -> Result<Guard> {
     let hardware = match sim {
         Some(sim) => sim.hardware(),
         None => linux::open(plan)?,
     };
-    let mut panel = Guard::with_report(Panel::new(plan.clone(), hardware)?, report)?;
+    let mut panel = Panel::new(plan.clone(), hardware)?;
+    let has_power = panel.state() != panel_drv::State::Off;
+    let kept = (keeps_lit && has_power).then(|| panel.keep_lit());
+    let mut panel = Guard::with_report(panel, report)?;
     abort_on_panic();
+    crate::logging::never_block();
+    match kept {
+        Some(Ok(())) => {
+            log::info!("the panel was found lit, and stays so");
+            panel.expect_pause(LONGEST_START);
+            return Ok(panel);
+        }
+        Some(Err(doubt)) => {
+            log::warn!("the panel cannot be kept lit, and goes down in order: {doubt}")
+        }
+        None => {}
+    }
     if let Err(error) = panel.off() {
         log::warn!("{error}");
     }

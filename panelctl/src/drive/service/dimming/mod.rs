@@ -246,7 +246,7 @@ impl Dimming {
     }
 
     pub fn scene(&self, status: &Status) {
-        let picture = match (status.display_lent, status.gated) {
+        let picture = match (status.display_lent, status.gate_ready) {
             (false, _) => Picture::Ours,
             (true, true) => Picture::BehindTheGate,
             (true, false) => Picture::OutOfReach,

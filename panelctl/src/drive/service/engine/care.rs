@@ -89,6 +89,11 @@ impl Care {
         self.rationed = self.refusal().is_some();
     }
 
+    /// Whether the limit keeps a panel off that should be lit.
+    pub fn is_resting(&self) -> bool {
+        self.rationed
+    }
+
     pub fn permit(&mut self, target: Target) -> Result<()> {
         if let Some(note) = self.refusal()
             && target == Target::On

@@ -1,9 +1,12 @@
 //! What other threads ask of the engine, and what they may know of it.
 
+use super::wanted::Start;
+use crate::drive::history::History;
 use crate::drive::service::reply::Reply;
 use crate::drive::threads::lock;
+use chrono::{DateTime, Utc};
 use nix::sys::eventfd::{EfdFlags, EventFd};
-use panel_drv::gate::{Address, Call, Commit, Verdict};
+use panel_drv::gate::{Address, Call, Commit, Console, Verdict};
 use panel_drv::trace::Event;
 use panel_drv::{Duty, Error, Result, Status, Target};
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
@@ -18,6 +21,12 @@ pub struct Snapshot {
     pub hours_today: Option<f64>,
     pub realtime: bool,
     pub has_guest: bool,
+    pub wanted: Option<Target>,
+    pub target_set_by: Option<String>,
+    pub resting: bool,
+    pub kiosk: bool,
+    pub last_drawn: Option<DateTime<Utc>>,
+    pub history: Arc<History>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -37,6 +46,11 @@ pub enum Order {
         retries: Option<u32>,
     },
     Cycle,
+    /// The service's own first request.
+    Start(Start),
+    /// The caller is a kiosk, whose program may just have ended as this says.
+    Attend(Option<String>),
+    Shutdown,
     Brightness {
         percent: Option<Duty>,
         change: f64,
@@ -49,6 +63,8 @@ pub enum Order {
     },
     Lend,
     HoldCard(Option<OwnedFd>),
+    /// The program behind the gate drew this long ago.
+    Drew(Duration),
     Ungate,
     Reclaim,
     Sleep,
@@ -70,7 +86,11 @@ pub enum Job {
     Order(Order, Caller, Reply<Arc<Snapshot>>),
     Watch(ClientId, SyncSender<News>),
     TraceTake(ClientId, Reply<Vec<Event>>),
-    Gate(Caller, Reply<Address>),
+    Gate {
+        caller: Caller,
+        keep_target: bool,
+        reply: Reply<(Address, Option<Console>)>,
+    },
     Call(Call, Option<Commit>, Reply<Verdict>),
     Gone(ClientId),
     /// The systemd watchdog asks whether the engine still turns.

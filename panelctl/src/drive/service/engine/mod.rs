@@ -5,15 +5,20 @@ mod care;
 mod jobs;
 mod trace;
 mod waiters;
+mod wanted;
 mod watchers;
 
 pub use jobs::{Caller, ClientId, Job, News, Order, Remote, Snapshot};
+pub use wanted::Start;
 
 use super::dimming::Dimming;
 use super::painter::{self, Painter};
 use super::reply::{Reply, ending};
 use super::store::Store;
+use crate::drive::history;
+use crate::drive::wish::Wish;
 use care::Care;
+use chrono::{DateTime, SubsecRound, Utc};
 use jobs::Inbox;
 use panel_drv::board::VideoOwner;
 use panel_drv::gate::{Address, Verdict};
@@ -22,10 +27,13 @@ use panel_drv::{Duty, Error, Result, State, Status, Target, Time};
 use std::sync::Arc;
 use trace::Trace;
 use waiters::{Awaited, OptionChange, Waiters};
+use wanted::Wanted;
 use watchers::{Watchers, scene_changed};
 
 /// Under the kernel's interrupt threads, which the power steps themselves depend on.
 const PRIORITY: u8 = 45;
+/// The most letters that are kept of what a kiosk says about its program's end.
+const LONGEST_REPORT: usize = 500;
 
 /// The client that has borrowed the display.
 struct Guest {
@@ -38,6 +46,7 @@ pub struct Engine {
     inbox: Inbox,
     store: Store,
     care: Care,
+    wanted: Wanted,
     painter: Option<Painter>,
     dimming: Option<Arc<Dimming>>,
     /// What the painter was last told of the relief for a still picture.
@@ -47,6 +56,8 @@ pub struct Engine {
     watchers: Watchers,
     trace: Trace,
     guest: Option<Guest>,
+    /// When a program behind the gate last drew.
+    last_drawn: Option<DateTime<Utc>>,
     /// Where the verdict on the gate's call goes.
     held_call: Option<Reply<Verdict>>,
     /// Once the service is to end, how it will.
@@ -57,16 +68,19 @@ impl Engine {
     pub fn new(
         panel: Guard,
         store: Store,
+        wanted: Option<Target>,
         painter: Option<Painter>,
         dimming: Option<Arc<Dimming>>,
     ) -> Result<(Self, Remote)> {
         let care = Care::new(&panel, store.hours());
-        let (remote, inbox) = jobs::channel(snapshot(&panel, &store, &care, false))?;
-        let engine = Self {
+        let wanted = Wanted::inherited(wanted);
+        let (remote, inbox) = jobs::channel(snapshot(&panel, &store, &care, &wanted))?;
+        let mut engine = Self {
             panel,
             inbox,
             store,
             care,
+            wanted,
             painter,
             dimming,
             relieved: false,
@@ -75,15 +89,18 @@ impl Engine {
             watchers: Watchers::default(),
             trace: Trace::default(),
             guest: None,
+            last_drawn: None,
             held_call: None,
             ending: None,
         };
+        if engine.panel.target() == Target::On {
+            engine.want(
+                Target::On,
+                None,
+                "whatever lit it before the service started",
+            );
+        }
         Ok((engine, remote))
-    }
-
-    /// Says that the first request will be `on`, and that it stands if the daily limit refuses it.
-    pub fn expect_light(&mut self) {
-        self.care.expect_light();
     }
 
     /// Returns once the service has been stopped, and the panel is off.
@@ -107,23 +124,33 @@ impl Engine {
     }
 
     fn snapshot(&self) -> Arc<Snapshot> {
-        Arc::new(snapshot(
-            &self.panel,
-            &self.store,
-            &self.care,
-            self.realtime,
-        ))
+        Arc::new(Snapshot {
+            realtime: self.realtime,
+            last_drawn: self.last_drawn,
+            ..snapshot(&self.panel, &self.store, &self.care, &self.wanted)
+        })
     }
 
     /// Does what is due, tells everyone who should know, and says when to come again.
     fn turn(&mut self) -> Time {
+        let target = self.panel.target();
         let mut next = self.panel.poll();
+        if self.panel.target() != target {
+            log::warn!("no retries are left, so the panel stays off until `panelctl on`");
+            self.wanted.set_by = Some("a fault that outlasted the retries".into());
+        }
         let advice = self.care.advise(&self.panel);
         if let Some(target) = advice.target
             && self.ending.is_none()
         {
+            if let Some(note) = self.care.note() {
+                log::warn!("{note}");
+            }
             self.request(target, None, "the daily limit");
             next = self.panel.poll();
+        }
+        for fault in self.panel.take_faults() {
+            self.add_fault(fault.cause.name(), fault.message);
         }
         let snapshot = self.snapshot();
         let before = self.inbox.publish(snapshot.clone());
@@ -135,6 +162,11 @@ impl Engine {
             .into_iter()
             .flatten()
             .fold(next, Time::min)
+    }
+
+    fn add_fault(&mut self, cause: &str, message: String) {
+        self.store
+            .add_fault(Utc::now(), cause, message, self.panel.now());
     }
 
     fn tell_threads(&mut self, before: &Status, now: &Status) {
@@ -186,13 +218,21 @@ impl Engine {
             },
             Job::Watch(client, queue) => self.watchers.add(client, queue),
             Job::TraceTake(client, reply) => reply.give(self.trace.take(client)),
-            Job::Gate(caller, reply) => reply.give(self.gate(&caller)),
+            Job::Gate {
+                caller,
+                keep_target,
+                reply,
+            } => {
+                let address = self.gate(&caller, keep_target);
+                reply.give(address.map(|address| (address, self.panel.console())));
+            }
             Job::Call(call, commit, reply) => match self.panel.submit(call, commit) {
                 Ok(()) => self.held_call = Some(reply),
                 Err(error) => reply.give(Err(error)),
             },
             Job::Gone(client) => {
                 self.watchers.remove(client);
+                self.wanted.kiosks.retain(|kiosk| *kiosk != client);
                 self.release(client);
                 self.trace.end(client, &mut self.panel);
             }
@@ -200,24 +240,25 @@ impl Engine {
             Job::Stop(why) => self.end(&why, Ok(())),
             Job::TwinDied => {
                 let died = Error::hardware("the guard process died, so the panel was powered down");
+                self.add_fault(history::SERVICE, died.to_string());
                 self.end("the death of the guard", Err(died));
             }
         }
     }
 
-    fn gate(&mut self, caller: &Caller) -> Result<Address> {
+    fn gate(&mut self, caller: &Caller, keep_target: bool) -> Result<Address> {
         if self.ending.is_some() {
             return Err(ending());
         }
         // Where programs own video, the panel waits for this one to start it.
-        let lights = self.panel.plan().video_owner() == VideoOwner::Program;
+        let lights = self.panel.plan().video_owner() == VideoOwner::Program && !keep_target;
         if lights {
             self.care.permit(Target::On)?;
         }
         let address = self.panel.gate_display()?;
         self.lend_to(caller);
         if lights {
-            self.request(Target::On, None, &format!("`run` from {}", caller.name));
+            self.want(Target::On, None, &format!("`run` from {}", caller.name));
         }
         Ok(address)
     }
@@ -240,12 +281,53 @@ impl Engine {
         self.ending.get_or_insert(result);
     }
 
+    /// Carries out the operator's wish, and keeps it for the next service.
+    fn want(&mut self, target: Target, retries: Option<u32>, by: &str) {
+        self.wanted.set(target);
+        self.store.keep_wish(Wish::Target(target));
+        self.request(target, retries, by);
+    }
+
+    /// Gives the panel its first target, unless it has had one. Light that the daily limit refuses comes at midnight.
+    fn start(&mut self, start: Start, by: &str) -> Result<Awaited> {
+        let Some(target) = self.wanted.first_target(start) else {
+            return Ok(Awaited::Turn);
+        };
+        if let Err(refusal) = self.care.permit(target) {
+            self.wanted.set(target);
+            self.store.keep_wish(Wish::Target(target));
+            self.care.expect_light();
+            return Err(refusal);
+        }
+        self.want(target, None, by);
+        Ok(Awaited::State(target))
+    }
+
+    fn attend(&mut self, kiosk: &Caller, ended: Option<String>) {
+        if let Some(ended) = ended {
+            self.add_fault(
+                history::PROGRAM,
+                ended.chars().take(LONGEST_REPORT).collect(),
+            );
+        }
+        if !self.wanted.kiosks.contains(&kiosk.id) {
+            self.wanted.kiosks.push(kiosk.id);
+        }
+        if let Err(refusal) = self.start(
+            Start::AsWantedOrLit,
+            &format!("the kiosk of {}", kiosk.name),
+        ) {
+            log::warn!("{refusal}");
+        }
+    }
+
     fn request(&mut self, target: Target, retries: Option<u32>, by: &str) {
         self.waiters.overrule(
             by,
             |awaited| matches!(awaited, Awaited::State(other) if *other != target),
         );
         let retries = retries.unwrap_or(self.panel.plan().service().retries);
+        self.wanted.set_by = Some(by.into());
         self.panel.set_retries(retries);
         self.panel.request(target);
     }
@@ -258,14 +340,23 @@ impl Engine {
         match order {
             Order::Power { target, retries } => {
                 self.care.permit(target)?;
-                self.request(target, retries, &by(target.name()));
+                self.want(target, retries, &by(target.name()));
                 return Ok(Awaited::State(target));
             }
             Order::Cycle => {
                 self.care.permit(Target::On)?;
-                self.request(Target::On, None, &by("cycle"));
+                self.want(Target::On, None, &by("cycle"));
                 self.panel.request_cycle();
                 return Ok(Awaited::State(Target::On));
+            }
+            Order::Start(start) => return self.start(start, &caller.name),
+            Order::Attend(ended) => self.attend(caller, ended),
+            Order::Shutdown => {
+                self.care.permit(Target::Off)?;
+                self.wanted.set(Target::Off);
+                self.store.keep_wish(Wish::Stopped);
+                self.request(Target::Off, None, "the machine's shutdown");
+                return Ok(Awaited::State(Target::Off));
             }
             Order::Brightness {
                 percent,
@@ -298,6 +389,8 @@ impl Engine {
             Order::Stop => {
                 // The end waits for the display, and this client can send nothing more until then.
                 self.release(caller.id);
+                self.wanted.set(Target::Off);
+                self.store.keep_wish(Wish::Stopped);
                 self.end(&by("stop"), Ok(()));
                 return Ok(Awaited::End);
             }
@@ -311,6 +404,7 @@ impl Engine {
                 self.lend_to(caller);
             }
             Order::HoldCard(card) => self.panel.hold_card(card)?,
+            Order::Drew(ago) => self.last_drawn = Some((Utc::now() - ago).trunc_subsecs(3)),
             Order::Ungate => self.panel.ungate_display(),
             Order::Reclaim => self.release(caller.id),
             Order::NewPicture => self.care.picture_changed(self.panel.now()),
@@ -342,6 +436,7 @@ fn may_come_while_ending(order: &Order) -> bool {
             target: Target::Off,
             ..
         } | Order::Stop
+            | Order::Shutdown
             | Order::Sleep
             | Order::Wake
             | Order::HoldCard(_)
@@ -361,7 +456,7 @@ fn wanted_duty(now: Duty, percent: Option<Duty>, change: f64, perceptual: bool) 
     }
 }
 
-fn snapshot(panel: &Guard, store: &Store, care: &Care, realtime: bool) -> Snapshot {
+fn snapshot(panel: &Guard, store: &Store, care: &Care, wanted: &Wanted) -> Snapshot {
     let mut status = panel.status();
     status
         .notes
@@ -370,7 +465,13 @@ fn snapshot(panel: &Guard, store: &Store, care: &Care, realtime: bool) -> Snapsh
     Snapshot {
         status,
         hours_today: care.hours_today(),
-        realtime,
+        realtime: false,
         has_guest: panel.has_guest(),
+        wanted: wanted.target,
+        target_set_by: wanted.set_by.clone(),
+        resting: care.is_resting(),
+        kiosk: !wanted.kiosks.is_empty(),
+        last_drawn: None,
+        history: store.history.clone(),
     }
 }

@@ -18,6 +18,7 @@ pub fn scene_changed(before: &Status, now: &Status) -> bool {
     before.state != now.state
         || before.display_lent != now.display_lent
         || before.gated != now.gated
+        || before.gate_ready != now.gate_ready
         || before.setting != now.setting
 }
 

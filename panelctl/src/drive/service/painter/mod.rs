@@ -18,12 +18,20 @@ const LONGEST_DRAWING: Duration = Duration::from_secs(60);
 
 pub enum Content {
     Pattern(Pattern),
-    Frame { frame: Frame, name: String },
+    Frame {
+        frame: Frame,
+        name: String,
+    },
+    /// The buffer that the kernel's console draws in.
+    Console,
 }
 
 impl Content {
     /// What the board file asks to be shown at first.
     pub fn first(plan: &Plan) -> Result<Self> {
+        if plan.shows_console() {
+            return Ok(Self::Console);
+        }
         let Some(path) = plan.picture() else {
             return Ok(Self::Pattern(plan.pattern()));
         };
@@ -47,6 +55,7 @@ impl Content {
         match self {
             Self::Pattern(pattern) => pattern.to_string(),
             Self::Frame { name, .. } => name.clone(),
+            Self::Console => "console".into(),
         }
     }
 }
@@ -67,7 +76,7 @@ pub enum Job {
 
 /// What is on the screen.
 #[derive(Clone)]
-pub struct Shown {
+pub struct OwnPicture {
     pub name: String,
     pub depth: Depth,
 }
@@ -76,7 +85,7 @@ pub struct Shown {
 #[derive(Clone)]
 pub struct Painter {
     jobs: Sender<Job>,
-    shown: Arc<Mutex<Shown>>,
+    shown: Arc<Mutex<OwnPicture>>,
 }
 
 impl Painter {
@@ -89,7 +98,7 @@ impl Painter {
         threads: &mut Vec<JoinHandle<()>>,
     ) -> Result<Self> {
         let setting = plan.setting().clone();
-        let shown = Arc::new(Mutex::new(Shown {
+        let shown = Arc::new(Mutex::new(OwnPicture {
             name: content.name(),
             depth: screen.depth(setting.depth),
         }));
@@ -131,7 +140,7 @@ impl Painter {
         }
     }
 
-    pub fn shown(&self) -> Shown {
+    pub fn shown(&self) -> OwnPicture {
         lock(&self.shown).clone()
     }
 }
@@ -150,7 +159,7 @@ struct Drawing {
     began: Instant,
     drawn: Instant,
     zones: Option<Zones>,
-    shown: Arc<Mutex<Shown>>,
+    shown: Arc<Mutex<OwnPicture>>,
 }
 
 impl Drawing {
@@ -231,10 +240,13 @@ impl Drawing {
         self.first_layout = layout;
         self.relief = false;
         let before = std::mem::replace(&mut self.content, content);
-        self.draw()?;
+        if let Err(error) = self.draw() {
+            self.content = before;
+            return Err(error);
+        }
         Ok(match before {
             Content::Frame { frame, .. } => Some(frame),
-            Content::Pattern(_) => None,
+            Content::Pattern(_) | Content::Console => None,
         })
     }
 
@@ -245,12 +257,20 @@ impl Drawing {
         let relief = Content::Pattern(Pattern::MovingBar);
         let content = if self.relief { &relief } else { &self.content };
         let depth = self.screen.depth(link);
-        *lock(&self.shown) = Shown {
+        let shown = OwnPicture {
             name: content.name(),
             depth,
         };
         let scene;
         let source = match content {
+            Content::Console => {
+                self.screen.show_console()?;
+                if let Some(zones) = &self.zones {
+                    zones.light_fully(&self.plan);
+                }
+                *lock(&self.shown) = shown;
+                return Ok(());
+            }
             Content::Frame { frame, .. } => Source::Frame(frame),
             Content::Pattern(pattern) => {
                 let number =
@@ -262,6 +282,7 @@ impl Drawing {
                 Source::Drawn(&scene)
             }
         };
+        *lock(&self.shown) = shown;
         let picture = match &mut self.zones {
             Some(zones) => zones.follow(source, depth, follows_closely)?,
             None => source.picture(),

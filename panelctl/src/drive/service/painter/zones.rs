@@ -76,6 +76,14 @@ impl Zones {
         Ok(self.scratch.insert(scratch))
     }
 
+    /// For a picture that we do not draw, and so cannot follow.
+    pub fn light_fully(&self, plan: &Plan) {
+        if let Some(port) = plan.zones() {
+            self.dimming.need(&mut vec![1.0; port.zones], false);
+            self.dimming.counted(0.0, 0.0);
+        }
+    }
+
     fn analyse(&mut self, frame: &Frame, streaming: bool) -> Result<()> {
         self.analyser.analyse(frame)?.clone_into(&mut self.light);
         if self.counted.is_none_or(|at| at.elapsed() > COUNT_PERIOD) {

@@ -32,7 +32,11 @@ enum Access {
 fn is_about_power_down(request: &Request) -> bool {
     matches!(
         request,
-        Request::Off {} | Request::Stop {} | Request::Sleep {} | Request::Wake {}
+        Request::Off {}
+            | Request::Stop {}
+            | Request::Sleep {}
+            | Request::Wake {}
+            | Request::Shutdown {}
     )
 }
 

@@ -96,6 +96,8 @@ impl Session {
             Request::Stop {} => self.order(Order::Stop),
             Request::Sleep {} => self.order(Order::Sleep),
             Request::Wake {} => self.order(Order::Wake),
+            Request::Shutdown {} => self.order(Order::Shutdown),
+            Request::Attend { ended } => self.order(Order::Attend(ended)),
             Request::Brightness {
                 percent,
                 change,
@@ -104,6 +106,7 @@ impl Session {
             } => self.brightness(percent, change, fade_ms.unwrap_or(0.0), perceptual),
             Request::Option { name, value } => self.order(Order::Option { name, value }),
             Request::Pattern { name } => self.show(Content::Pattern(name.parse()?)),
+            Request::Console {} => self.show(Content::Console),
             Request::Frame { format, name } => {
                 let size = self.parts.plan.profile().size.pixels;
                 let frame = self.parts.uploads.receive(&mut self.stream, format, size)?;
@@ -113,13 +116,7 @@ impl Session {
                 })
             }
             Request::Lend {} => self.order(Order::Lend),
-            Request::Gate {} => {
-                let address = self.ask_engine(|reply| Job::Gate(self.caller.clone(), reply))?;
-                Ok(json!(Gated {
-                    address,
-                    status: self.status_after(Order::Turn)?
-                }))
-            }
+            Request::Gate { keep_target } => self.gate(keep_target),
             Request::GateCard {} => {
                 let card = self.stream.take_file();
                 self.order(Order::HoldCard(card))
@@ -127,6 +124,9 @@ impl Session {
             Request::GateCall { call, commit } => Ok(json!(
                 self.ask_engine(|reply| Job::Call(call, commit, reply))?
             )),
+            Request::Drew { ms_ago } => {
+                self.order(Order::Drew(Duration::from_millis(ms_ago.into())))
+            }
             Request::Ungate {} => self.order(Order::Ungate),
             Request::Reclaim {} => self.order(Order::Reclaim),
             Request::RegRead { register } => self.read_register(&register),
@@ -173,6 +173,20 @@ impl Session {
                 Err(_) => return Err(ending()),
             }
         }
+    }
+
+    fn gate(&self, keep_target: bool) -> Result<Value> {
+        let caller = self.caller.clone();
+        let (address, console) = self.ask_engine(|reply| Job::Gate {
+            caller,
+            keep_target,
+            reply,
+        })?;
+        Ok(json!(Gated {
+            address,
+            console,
+            status: self.status_after(Order::Turn)?
+        }))
     }
 
     fn watch(&mut self) -> Result<Value> {

@@ -89,6 +89,12 @@ impl Describer {
             fingerprint: self.fingerprint.clone(),
             rotation: self.rotation,
             has_guest: snapshot.has_guest,
+            wanted: snapshot.wanted,
+            target_set_by: snapshot.target_set_by.clone(),
+            resting: snapshot.resting,
+            kiosk: snapshot.kiosk,
+            last_drawn: snapshot.last_drawn,
+            recent_faults: snapshot.history.faults.clone(),
         };
         for complaint in sim.map(Sim::complaints).unwrap_or_default() {
             status

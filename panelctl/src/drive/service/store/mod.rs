@@ -1,4 +1,5 @@
-//! What outlives the service: brightness, the lamps' budget and the day's hours.
+//! What outlives the service: brightness, the lamps' budget, the day's hours, the latest faults, and what the
+//! operator wants.
 //!
 //! The file may lie on an SD card, so it is replaced whole and seldom. While the service runs, it holds what is
 //! safe to believe if the service never writes again.
@@ -8,16 +9,23 @@ mod record;
 
 pub use hours::{Hours, today};
 
+use crate::drive::files;
+use crate::drive::history::History;
 use crate::drive::instance::{HardwareName, Instance};
 use crate::drive::threads::{join, spawn};
+use crate::drive::wish::{self, Wish};
+use chrono::{DateTime, Utc};
 use panel_drv::{Duty, Memory, Panel, Result, Time};
 use record::{DRIFT_S, Record, whole_seconds};
 use std::path::{Path, PathBuf};
-use std::{fs, sync::mpsc, thread::JoinHandle, time::Duration};
+use std::sync::{Arc, mpsc};
+use std::{fs, thread::JoinHandle, time::Duration};
 
 /// A new brightness is written once it has stood this long, and this long after the last write.
 const SETTLED: Duration = Duration::from_secs(2);
 const SPACING: Duration = Duration::from_secs(60);
+/// A service writes this many faults at once. After that they too wait for `SPACING`.
+const PROMPT_FAULTS: u32 = 20;
 
 /// Where a panel's record is kept.
 pub struct Places {
@@ -29,6 +37,7 @@ pub struct Places {
     former: Option<PathBuf>,
     /// In the runtime folder, for when the others cannot be written. It lasts until the next boot.
     stopgap: PathBuf,
+    wish: PathBuf,
 }
 
 impl Places {
@@ -57,7 +66,22 @@ impl Places {
             shared,
             own,
             stopgap: runtime_folder.join(format!("{name}.state")),
+            wish: wish::path(instance, runtime_folder),
         }
+    }
+
+    fn apply(&self, update: Update) -> Result<(), String> {
+        let (path, written) = match (update, &self.own) {
+            (Update::Record(record), _) => return self.write(&record),
+            (Update::Wish(wish), _) => (self.wish.clone(), files::replace(&self.wish, &wish)),
+            (Update::History(history), Some(own)) => {
+                let path = History::path_beside(own);
+                (path.clone(), files::replace(&path, &*history))
+            }
+            // The service has warned at its start that nothing will be remembered.
+            (Update::History(_), None) => return Ok(()),
+        };
+        written.map_err(|error| format!("cannot write {}: {error}", path.display()))
     }
 
     /// The error says why the record will not outlast a boot.
@@ -89,8 +113,15 @@ impl Places {
     }
 }
 
+/// What the writer's thread is given to put on the disk.
+enum Update {
+    Record(Record),
+    History(Arc<History>),
+    Wish(Wish),
+}
+
 struct Writer {
-    queue: mpsc::Sender<Record>,
+    queue: mpsc::Sender<Update>,
     thread: JoinHandle<()>,
 }
 
@@ -102,12 +133,16 @@ pub struct Store {
     written_at: Option<Time>,
     brightness: Duty,
     brightness_since: Time,
+    pub history: Arc<History>,
+    /// When the history is to be written, if it has changed.
+    history_due: Option<Time>,
+    history_writes: u32,
     writer: Option<Writer>,
 }
 
 impl Store {
     /// Reads the files, and gives the panel what they hold. With no places, nothing is read or stored.
-    pub fn open(places: Option<Places>, panel: &mut Panel) -> Result<Self> {
+    pub fn open(places: Option<Places>, history: History, panel: &mut Panel) -> Result<Self> {
         let mut notes = Vec::new();
         let (record, warning) = match &places {
             Some(places) => take_over(places, panel, &mut notes),
@@ -131,6 +166,9 @@ impl Store {
             written_at: None,
             brightness: panel.brightness().requested,
             brightness_since: panel.now(),
+            history: Arc::new(history),
+            history_due: None,
+            history_writes: 0,
             writer: places.map(start_writer).transpose()?,
         })
     }
@@ -169,8 +207,33 @@ impl Store {
         }
     }
 
-    /// Writes if that is due, and says when it next may be.
+    pub fn keep_wish(&self, wish: Wish) {
+        self.send(Update::Wish(wish));
+    }
+
+    /// Adds a fault that happened `at`. `now` is the time on the panel's clock.
+    pub fn add_fault(&mut self, at: DateTime<Utc>, cause: &str, message: String, now: Time) {
+        Arc::make_mut(&mut self.history).add(at, cause, message);
+        let is_prompt = self.history_writes < PROMPT_FAULTS;
+        self.history_due
+            .get_or_insert(if is_prompt { now } else { now + SPACING });
+    }
+
+    /// Writes what is due, and says when more may be.
     pub fn save_if_due(&mut self, panel: &Panel, hours: Hours) -> Option<Time> {
+        if self
+            .history_due
+            .take_if(|due| *due <= panel.now())
+            .is_some()
+        {
+            self.history_writes = self.history_writes.saturating_add(1);
+            self.send(Update::History(self.history.clone()));
+        }
+        let record_due = self.save_record_if_due(panel, hours);
+        record_due.into_iter().chain(self.history_due).min()
+    }
+
+    fn save_record_if_due(&mut self, panel: &Panel, hours: Hours) -> Option<Time> {
         let (now, requested) = (panel.now(), panel.brightness().requested);
         if requested != self.brightness {
             self.brightness = requested;
@@ -186,12 +249,16 @@ impl Store {
         None
     }
 
-    fn write(&mut self, record: Record) {
+    fn send(&self, update: Update) {
         if let Some(writer) = &self.writer
-            && writer.queue.send(record.clone()).is_err()
+            && writer.queue.send(update).is_err()
         {
             log::warn!("the thread that writes the state has gone");
         }
+    }
+
+    fn write(&mut self, record: Record) {
+        self.send(Update::Record(record.clone()));
         self.written = record;
     }
 
@@ -200,6 +267,9 @@ impl Store {
         let mut last = self.current(panel, hours);
         last.closed = true;
         self.write(last);
+        if self.history_due.is_some() {
+            self.send(Update::History(self.history.clone()));
+        }
         if let Some(Writer { queue, thread }) = self.writer.take() {
             drop(queue);
             join(thread);
@@ -249,10 +319,10 @@ fn take_over(places: &Places, panel: &Panel, notes: &mut Vec<String>) -> (Record
 }
 
 fn start_writer(places: Places) -> Result<Writer> {
-    let (queue, records) = mpsc::channel::<Record>();
+    let (queue, updates) = mpsc::channel();
     let write = move || {
-        for record in records {
-            if let Err(why) = places.write(&record) {
+        for update in updates {
+            if let Err(why) = places.apply(update) {
                 log::warn!("{why}");
             }
         }

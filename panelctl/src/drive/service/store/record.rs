@@ -1,12 +1,12 @@
 //! The state file's format, and reading and replacing one.
 
 use super::hours::{Hours, today};
+use crate::drive::files;
 use chrono::{Local, NaiveDate, Timelike};
 use panel_drv::Duty;
 use serde::{Deserialize, Serialize};
 use std::fs;
-use std::io::{self, Write};
-use std::os::unix::fs::PermissionsExt;
+use std::io;
 use std::path::Path;
 use std::time::Duration;
 
@@ -126,14 +126,7 @@ impl Record {
     }
 
     pub fn write(&self, path: &Path) -> io::Result<()> {
-        let folder = path.parent().unwrap_or(Path::new("."));
-        let mut file = tempfile::Builder::new()
-            .permissions(PermissionsExt::from_mode(0o644))
-            .tempfile_in(folder)?;
-        writeln!(file, "{:#}", serde_json::json!(self))?;
-        file.as_file().sync_all()?;
-        file.persist(path)?;
-        fs::File::open(folder)?.sync_all()
+        files::replace(path, self)
     }
 }
 
