@@ -11,39 +11,40 @@
 use crate::{Error, Mode, Profile};
 use serde::{Deserialize, Serialize};
 
-/// What a program's call would do to the panel's video.
+/// What one of another program's KMS calls would do to the panel's video.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Call {
-    /// It changes the picture at most.
+    /// The call changes the picture at most, and video goes on.
     Flip,
-    /// It only asks whether this mode would work.
+    /// The call only asks whether this mode would work.
     Test(Mode),
-    /// It starts video in this mode, after ending any that runs.
+    /// The call starts video in this mode, after ending any that runs.
     Start(Mode),
-    /// It ends video.
+    /// The call ends video.
     End,
-    /// It removes the buffer that is on the screen, which ends video on many drivers.
+    /// The call removes the buffer that is on the screen, which ends video on many drivers.
     RemoveBuffer,
 }
 
-/// What becomes of a call.
+/// What the gate is to do with a KMS call that it has stopped.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Verdict {
-    /// It may go to the kernel.
+    /// The panel is ready, so the call goes on to the kernel.
     Pass,
-    /// It has been carried out, and succeeds without going to the kernel.
+    /// The call returns success without going to the kernel. We have made it in the program's place, or will remove its
+    /// buffer once that has left the screen.
     Done,
-    /// The panel is not ready for it yet.
+    /// The panel is not ready yet, so the call goes on waiting.
     Hold,
-    /// It fails, for this reason.
+    /// The call fails, for this reason.
     Refuse(Error),
 }
 
-/// An object, one of its properties, and a value, by the kernel's numbers.
+/// One property that a commit sets: the id of the KMS object, the id of the property, and its new value.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Assignment(pub u32, pub u32, pub u64);
 
@@ -52,26 +53,26 @@ pub struct Assignment(pub u32, pub u32, pub u64);
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Commit {
-    /// The legacy `SETCRTC`.
+    /// The legacy `SETCRTC`, which sets a CRTC's mode, buffer and connectors at once.
     Crtc {
-        /// The CRTC.
+        /// The object id of the CRTC.
         crtc: u32,
-        /// The buffer to show.
+        /// The object id of the buffer to show.
         buffer: u32,
         /// The point of the buffer that is at the top left.
         origin: [u32; 2],
-        /// The connectors to feed.
+        /// The object ids of the connectors that the CRTC is to feed.
         connectors: Vec<u32>,
         /// The bytes of the kernel's mode; none switches the CRTC off.
         mode: Option<Vec<u8>>,
     },
-    /// The legacy `SETPLANE`.
+    /// The legacy `SETPLANE`, which moves one plane or changes its buffer.
     Plane(PlaneUpdate),
     /// The legacy call that sets one property.
     Property(Assignment),
-    /// An atomic commit.
+    /// An atomic commit, which sets any number of properties at once.
     Atomic {
-        /// What it sets.
+        /// The properties that the commit sets, in the program's order.
         assignments: Vec<Assignment>,
         /// The program's mark for the event that it wants, if it wants one.
         event: Option<u64>,
@@ -123,28 +124,29 @@ pub struct Console {
 /// The panel's connector, as a program's calls name it.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Address {
-    /// The card's device number.
+    /// The device number of the card's node under /dev/dri.
     pub device: u64,
     /// The connector's object id.
     pub connector: u32,
 }
 
-/// Where the panel's video stands.
+/// The state of the program's video, as far as it decides whether a call may go on.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Stand {
-    /// It runs, and will go on.
+    /// Video runs, and will go on.
     Running,
-    /// It runs, and is about to be stopped.
+    /// Video runs, and is about to be stopped for a power-down.
     Ending,
     /// The program wants video, and the panel is not ready for it: it is powering up, resting or asleep.
     Interrupted,
-    /// The program has switched it off.
+    /// The program has switched its display off.
     Stopped,
     /// The panel has been switched off, and the program must go.
     Closed,
 }
 
-/// The verdict on a call that has not been carried out.
+/// The verdict on a call that the sequencer has not made for the program. A start is always held, since its edge is
+/// ours to make. An end is held until the panel has been dark for long enough.
 pub(crate) fn decide(call: Call, stand: Stand, profile: &Profile) -> Verdict {
     if let Call::Test(mode) | Call::Start(mode) = call
         && let Err(error) = mode.check(profile)

@@ -8,11 +8,11 @@ use crate::i2c::Address;
 use crate::{Depth, Error, ErrorKind, Mode, Picture, Result, Signal, Time};
 use embedded_hal::{digital, i2c, pwm};
 use std::os::fd::{BorrowedFd, OwnedFd};
-use std::{collections::BTreeMap, sync::Arc, time::Duration};
+use std::{collections::BTreeMap, fmt, sync::Arc, time::Duration};
 
 /// A monotonic clock.
 pub trait Clock: Send + Sync {
-    /// The present.
+    /// The present time, which never goes back.
     fn now(&self) -> Time;
 
     /// Sleeps until `until`, or until one of `wake` can be read. It may return early.
@@ -36,11 +36,19 @@ pub trait Clock: Send + Sync {
 
 /// An enable or an option pin. `true` is on, or high at the panel.
 pub trait Output: Send {
-    /// Has taken effect when it returns.
+    /// Switches the pin. The new level has taken effect when this returns.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the device does. The pin may then be at either level.
     fn set(&mut self, on: bool) -> Result<()>;
 
     /// Starts to drive the pin, once everything else has been checked. A pin that an earlier owner left on
     /// stays on, and the answer is `true`; any other is driven off.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the pin cannot be claimed or driven.
     fn take_over(&mut self) -> Result<bool> {
         self.set(false).map(|()| false)
     }
@@ -48,22 +56,34 @@ pub trait Output: Send {
     /// Whether the pin is really on, by what the device says and not by what was last set; `None` if it cannot tell.
     /// It is asked after each [`Output::set`], which is tried again if the two differ, and twice a second while the
     /// panel has power.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the device does.
     fn read_back(&mut self) -> Result<Option<bool>> {
         Ok(None)
     }
 
-    /// Fails if the device has gone.
+    /// Checks that the device is still there.
+    ///
+    /// # Errors
+    ///
+    /// Fails if it has gone.
     fn check(&mut self) -> Result<()> {
         Ok(())
     }
 }
 
-/// A pin that the panel drives.
+/// A pin that the panel drives and we read: STATUS, HTPDN or LOCKN.
 pub trait Input: Send {
     /// The level at the panel. Clears [`Input::edges`].
+    ///
+    /// # Errors
+    ///
+    /// Fails if the device does.
     fn is_high(&mut self) -> Result<bool>;
 
-    /// Readable after an edge.
+    /// A descriptor that becomes readable at an edge of the pin, if its chip has interrupts.
     fn edges(&self) -> Option<BorrowedFd<'_>> {
         None
     }
@@ -74,7 +94,7 @@ pub trait Input: Send {
     }
 }
 
-/// The brightness control.
+/// The backlight's brightness control, which is usually a PWM channel.
 pub trait Dimmer: Send {
     /// The step that means 100 % at this period.
     fn steps(&self, period: Duration) -> u32;
@@ -85,9 +105,18 @@ pub trait Dimmer: Send {
     }
 
     /// Sets the duty to `step` of [`Dimmer::steps`]. The period changes only while the step is 0.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the device has gone, or refuses the period.
     fn set(&mut self, period: Duration, step: u32) -> Result<()>;
 
-    /// Like [`Output::take_over`].
+    /// Starts to drive the dimmer. One that an earlier owner left running stays so, and the answer is `true`; any other
+    /// is set to 0.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the device does.
     fn take_over(&mut self) -> Result<bool> {
         self.set(Duration::from_millis(10), 0).map(|()| false)
     }
@@ -97,23 +126,31 @@ pub trait Dimmer: Send {
         None
     }
 
-    /// Whether it runs at the period that it is given.
+    /// Whether the dimmer runs at the period that it is given, and not at one of its own.
     fn sets_period(&self) -> bool {
         true
     }
 
-    /// Fails if the device has gone.
+    /// Checks that the device is still there.
+    ///
+    /// # Errors
+    ///
+    /// Fails if it has gone.
     fn check(&mut self) -> Result<()> {
         Ok(())
     }
 
     /// Reads the device back, and says how it differs from what was last set. The next [`Dimmer::set`] puts all of
     /// it right. Clears [`Dimmer::writes`].
+    ///
+    /// # Errors
+    ///
+    /// Fails if the device does.
     fn read_back(&mut self) -> Result<Option<ForeignWrite>> {
         Ok(None)
     }
 
-    /// Readable after anyone has written to the device.
+    /// A descriptor that becomes readable after anyone has written to the device.
     fn writes(&self) -> Option<BorrowedFd<'_>> {
         None
     }
@@ -123,15 +160,15 @@ pub trait Dimmer: Send {
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub enum ForeignWrite {
-    /// It asked for this brightness in percent, on a device that is meant for sharing.
+    /// The writer asked for this brightness in percent, on a device that is meant for sharing.
     Level(f64),
-    /// It set this duty in percent, on a device that is ours alone.
+    /// The writer set this duty in percent, on a device that is ours alone.
     Duty(f64),
-    /// It changed this other setting.
+    /// The writer changed the setting of this name, such as the period.
     Setting(&'static str),
 }
 
-/// Video that is running.
+/// The video that a display controller is sending.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Scan {
     /// The mode that the driver says it has.
@@ -140,26 +177,50 @@ pub struct Scan {
     pub vblank: Option<(u32, Time)>,
 }
 
-/// The start and end of the video signal.
+/// The display controller, as far as it starts, stops and reports the video signal.
 pub trait Video: Send {
     /// Checks that the mode could be set, and changes nothing.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the controller cannot make the mode.
     fn test(&mut self, mode: &Mode, depth: Depth) -> Result<()>;
 
-    /// Video runs when this returns.
+    /// Starts video in this mode. It runs when this returns.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the controller cannot make the mode, or has gone.
     fn start(&mut self, mode: &Mode, depth: Depth) -> Result<()>;
 
-    /// Video has ended when this returns, whoever started it.
+    /// Stops video, whoever started it. It has ended when this returns.
+    ///
+    /// # Errors
+    ///
+    /// Fails if another program has the display, or the device fails.
     fn stop(&mut self) -> Result<()>;
 
-    /// What is running now, if anything.
+    /// The video that is running now, if any.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the device does.
     fn observe(&mut self) -> Result<Option<Scan>>;
 
     /// Lets another program take the display, and leaves video running.
+    ///
+    /// # Errors
+    ///
+    /// Fails if this display cannot be lent, as by default.
     fn lend(&mut self) -> Result<()> {
         Err(Error::invalid("this display cannot be lent"))
     }
 
     /// Takes the display back; `false` while the other program still holds it.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the device does.
     fn reclaim(&mut self) -> Result<bool> {
         Ok(true)
     }
@@ -175,7 +236,11 @@ pub trait Video: Send {
         false
     }
 
-    /// Fails if the device has gone.
+    /// Checks that the device is still there.
+    ///
+    /// # Errors
+    ///
+    /// Fails if it has gone.
     fn check(&mut self) -> Result<()> {
         Ok(())
     }
@@ -190,13 +255,22 @@ pub trait Video: Send {
 ///
 /// A call fails with [`Busy`](crate::ErrorKind::Busy) while some other program has the display.
 pub trait Gate: Send {
-    /// The connector.
+    /// The card and the connector that the program's calls must name to concern the panel.
     fn address(&self) -> gate::Address;
 
-    /// Keeps a copy of the program's card in place of any earlier one, so that its buffers outlive it.
+    /// Keeps a copy of the program's card in place of any earlier one, so that its buffers outlive it. With `None`,
+    /// lets go of it.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the file is not of the panel's card.
     fn hold_card(&mut self, card: Option<OwnedFd>) -> Result<()>;
 
     /// Holds the card that is about to draw, without losing the picture of the one before it.
+    ///
+    /// # Errors
+    ///
+    /// Fails as [`Gate::hold_card`] does, or if the picture before cannot be kept.
     fn switch_card(&mut self, card: OwnedFd) -> Result<()> {
         match self.cover() {
             Err(error) if error.kind() != ErrorKind::Busy => Err(error),
@@ -205,12 +279,24 @@ pub trait Gate: Send {
     }
 
     /// Puts our picture in place of the program's, with no gap in video.
+    ///
+    /// # Errors
+    ///
+    /// Fails while another program has the display, or if the driver would restart video for it.
     fn cover(&mut self) -> Result<()>;
 
     /// Makes the commit, if there is one, and wakes the CRTC. One that has no mode gets this one.
+    ///
+    /// # Errors
+    ///
+    /// Fails while another program has the display, or if the driver refuses.
     fn start(&mut self, mode: &Mode, commit: Option<&Commit>) -> Result<()>;
 
     /// Ends video by the commit, or else in a way that keeps the program's mode and buffers for [`Gate::start`].
+    ///
+    /// # Errors
+    ///
+    /// Fails while another program has the display, or if the driver refuses.
     fn stop(&mut self, commit: Option<&Commit>) -> Result<()>;
 
     /// Where the card's master is now. It is asked at each look at the program's video.
@@ -228,27 +314,39 @@ pub trait Gate: Send {
 /// A look at the picture of a program behind the [`Gate`].
 pub trait Viewer: Send {
     /// Gives `read` the planes that are on the screen, lowest first, or says why they cannot be read.
+    ///
+    /// # Errors
+    ///
+    /// Fails if a buffer is tiled, has an unknown format or cannot be mapped.
     fn view(&mut self, read: &mut dyn FnMut(&[Layer<'_>])) -> Result<()>;
 
     /// Lets go of the program's buffers.
     fn forget(&mut self) {}
 }
 
-/// The picture on the video signal.
+/// The buffers that our pictures are drawn in, and that video is read from.
 pub trait Screen: Send {
-    /// The depth of its buffers on a link of this depth.
+    /// The bits a colour that the buffers have, on a link of this depth.
     fn depth(&self, link: Depth) -> Depth;
 
     /// Draws out of sight and then shows the result: at once if video runs, or else from its start.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the driver refuses the buffer, or has gone.
     fn present(&mut self, picture: &dyn Picture, link: Depth) -> Result<()>;
 
     /// Shows the buffer that the kernel's console and /dev/fbN draw in, until the next [`Screen::present`].
+    ///
+    /// # Errors
+    ///
+    /// Fails if there is no console, as by default, or it is smaller than the panel.
     fn show_console(&mut self) -> Result<()> {
         Err(Error::invalid("this screen has no console"))
     }
 }
 
-/// The beat of the frames.
+/// The display controller's vertical blanks, which local dimming packets are timed by.
 pub trait Vsync: Send {
     /// Waits for the next vertical blank and gives its number, or returns `None` at once if there are none.
     fn wait(&mut self) -> Option<u32>;
@@ -262,18 +360,34 @@ pub trait Vsync: Send {
 /// An I2C bus. A missing acknowledge is an error of kind [`Hardware`](crate::ErrorKind::Hardware).
 pub trait I2cBus: Send {
     /// Writes the index, then reads the data.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the part does not acknowledge, or the bus is stuck.
     fn read(&mut self, address: Address, index: &[u8], data: &mut [u8]) -> Result<()>;
 
     /// Writes the index and the data as one message.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the part does not acknowledge, or the bus is stuck.
     fn write(&mut self, address: Address, index: &[u8], data: &[u8]) -> Result<()>;
 }
 
 /// The local dimming port, set up with the plan's word size, clock and delay.
 pub trait SpiPort: Send {
     /// Sends one packet, highest bit first.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the device does.
     fn send(&mut self, words: &[u16]) -> Result<()>;
 
-    /// Fails if the device has gone.
+    /// Checks that the device is still there.
+    ///
+    /// # Errors
+    ///
+    /// Fails if it has gone.
     fn check(&mut self) -> Result<()> {
         Ok(())
     }
@@ -281,43 +395,57 @@ pub trait SpiPort: Send {
 
 /// A sensor on the panel's surface.
 pub trait Thermometer: Send {
-    /// The latest reading.
+    /// The sensor's latest reading, in degrees Celsius.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the device does.
     fn celsius(&mut self) -> Result<f64>;
 }
 
 /// All the devices of one panel. [`Panel::new`](crate::Panel::new) checks them against the plan.
 #[non_exhaustive]
 pub struct Hardware {
-    /// The time.
+    /// The clock that every wait is counted on.
     pub clock: Arc<dyn Clock>,
     /// Enables and option pins, but for those in registers.
     pub outputs: BTreeMap<Signal, Box<dyn Output>>,
-    /// Status, HTPDN and LOCKN.
+    /// The pins that the panel drives: STATUS, HTPDN and LOCKN.
     pub inputs: BTreeMap<Signal, Box<dyn Input>>,
-    /// Brightness, unless it is in a register.
+    /// The brightness control, unless that is in a register.
     pub dimmer: Option<Box<dyn Dimmer>>,
-    /// The video signal.
+    /// What starts and stops video, unless that is outside Linux.
     pub video: Option<Box<dyn Video>>,
-    /// Another program's video.
+    /// What starts and stops the video of a program behind the gate.
     pub gate: Option<Box<dyn Gate>>,
-    /// Another program's picture.
+    /// What reads the picture of a program behind the gate, for local dimming.
     pub viewer: Option<Box<dyn Viewer>>,
-    /// The picture.
+    /// What our own pictures are drawn on, where video is ours.
     pub screen: Option<Box<dyn Screen>>,
-    /// The beat for local dimming.
+    /// The vertical blanks that local dimming packets are timed by.
     pub vsync: Option<Box<dyn Vsync>>,
-    /// The parts around the panel.
+    /// The I2C bus of the parts around the panel.
     pub i2c: Option<Box<dyn I2cBus>>,
-    /// The local dimming port.
+    /// The SPI port that zone levels are sent on.
     pub spi: Option<Box<dyn SpiPort>>,
-    /// The surface temperature.
+    /// The sensor on the panel's surface.
     pub thermometer: Option<Box<dyn Thermometer>>,
     /// What the user should know about these devices.
     pub notes: Vec<String>,
 }
 
+impl fmt::Debug for Hardware {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Hardware")
+            .field("outputs", &self.outputs.keys())
+            .field("inputs", &self.inputs.keys())
+            .field("notes", &self.notes)
+            .finish_non_exhaustive()
+    }
+}
+
 impl Hardware {
-    /// A clock and no devices.
+    /// Hardware that has this clock, and no devices yet.
     pub fn new(clock: Arc<dyn Clock>) -> Self {
         Self {
             clock,
@@ -340,9 +468,10 @@ impl Hardware {
 /// Makes an `embedded-hal` pin, PWM channel or I2C bus an [`Output`], [`Input`], [`Dimmer`] or [`I2cBus`].
 ///
 /// `embedded-hal` cannot set a PWM's frequency, so set it beforehand.
+#[derive(Debug)]
 pub struct Embedded<T>(pub T);
 
-fn failed(error: impl std::fmt::Debug) -> Error {
+fn failed(error: impl fmt::Debug) -> Error {
     Error::hardware(format!("{error:?}"))
 }
 

@@ -62,6 +62,7 @@ impl fmt::Display for TakeOver {
 }
 
 /// A [`Panel`] that is powered down in order even if this process is killed.
+#[derive(Debug)]
 pub struct Guard {
     panel: Panel,
     twin: Pid,
@@ -75,6 +76,10 @@ impl Guard {
     /// Forks the twin, which is named `panel-guard`. The process must not have started any thread yet.
     ///
     /// The twin inherits every open file, so open what must not outlive this process, such as a socket, afterwards.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the process has a second thread, or the system refuses a new process.
     pub fn new(panel: Panel) -> Result<Self> {
         Self::start(panel, None, |_| {})
     }
@@ -82,12 +87,20 @@ impl Guard {
     /// Like [`Guard::new`], for a program whose main thread runs the panel all the time, by
     /// [`poll`](Panel::poll) and [`wait`](Panel::wait) or the calls that block. If that stops for a second or two
     /// while the panel has power, the twin kills this process and powers down.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the process has a second thread, or the system refuses a new process.
     pub fn with_watchdog(panel: Panel) -> Result<Self> {
         Self::with_report(panel, |_| {})
     }
 
     /// Like [`Guard::with_watchdog`]. Every twin logs a warning once it has taken over and powered down; this one
     /// first calls `report`, in its own process, which then has three seconds left to live.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the process has a second thread, or the system refuses a new process.
     pub fn with_report(panel: Panel, report: impl FnOnce(&TakeOver)) -> Result<Self> {
         // A kernel driver does its waits inside our mode-set, which would look like a hang.
         let is_ours = panel.plan().kernel_driver().is_none();
@@ -127,12 +140,12 @@ impl Guard {
         })
     }
 
-    /// The twin's process id.
+    /// The process id of the twin that would power the panel down.
     pub fn pid(&self) -> u32 {
         self.twin.as_raw().unsigned_abs()
     }
 
-    /// Becomes readable if the twin dies. The panel is then unprotected, so power it down.
+    /// A descriptor that becomes readable if the twin dies. The panel is then unprotected, so power it down.
     pub fn lost(&self) -> BorrowedFd<'_> {
         self.twin_alive.as_fd()
     }

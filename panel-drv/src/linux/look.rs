@@ -44,6 +44,7 @@ fn place_of(bus: &Node) -> Option<String> {
 
 /// What [`identity`] gave before it told I2C buses of one name apart, where that differs: for a panel that is
 /// switched through an I2C register. Two panels can share it, so use it only to find what was stored under it.
+#[doc(hidden)]
 pub fn former_identity(plan: &Plan) -> Option<String> {
     let Wire::Register { field, .. } = first_switch(plan)? else {
         return None;
@@ -59,6 +60,7 @@ pub fn former_identity(plan: &Plan) -> Option<String> {
 
 /// A name for the hardware of a plan: the device and line of its first switch. It is the same for every board file
 /// that means that line, however it spells it, and `None` if the device cannot be found.
+#[doc(hidden)]
 pub fn identity(plan: &Plan) -> Option<String> {
     let Some(wire) = first_switch(plan) else {
         let (device, name) = plan.display();
@@ -163,6 +165,7 @@ fn is_set(wire: &Wire, plan: &Plan) -> Result<bool> {
 }
 
 /// The other processes that have the plan's card open, each as `name (pid N)`, as far as we may see them.
+#[doc(hidden)]
 pub fn card_holders(plan: &Plan) -> Vec<String> {
     let (device, name) = plan.display();
     Connector::find(device, name)

@@ -57,6 +57,10 @@ use std::{fmt::Display, io, sync::Arc};
 
 /// Finds, opens and claims every device of the plan. No pin moves and no video starts. A line that is found
 /// driven is claimed only by [`Panel::new`](crate::Panel::new), so that a refusal never releases one.
+///
+/// # Errors
+///
+/// Fails if a device is missing, is held by something else or may not be used. The error names the board file's line.
 pub fn open(plan: &Plan) -> Result<Hardware> {
     if plan.kernel_driver().is_some() && plan.wires().any(|(_, wire)| wire.is_ours()) {
         let why = "a kernel driver switches this panel's wires, so they are not ours to open";

@@ -16,6 +16,7 @@ pub(super) const MOST_FILES: usize = 16;
 /// # Errors
 ///
 /// Fails as `sendmsg` does, as when the other end has closed.
+#[doc(hidden)]
 pub fn send_with_file(socket: impl AsFd, bytes: &[u8], file: BorrowedFd<'_>) -> io::Result<usize> {
     send(socket, bytes, &[file])
 }
@@ -25,6 +26,7 @@ pub fn send_with_file(socket: impl AsFd, bytes: &[u8], file: BorrowedFd<'_>) -> 
 /// # Errors
 ///
 /// Fails as `recvmsg` does, as when the socket's time-out has passed.
+#[doc(hidden)]
 pub fn receive_with_file(
     socket: impl AsFd,
     bytes: &mut [u8],

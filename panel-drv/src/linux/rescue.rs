@@ -15,6 +15,11 @@ use std::time::Duration;
 ///
 /// Unlike [`open`](super::open), it opens no input, sensor or dimming port, and does without a PWM or a display that
 /// is missing.
+///
+/// # Errors
+///
+/// Fails if a line cannot be claimed, an output will not switch off, or video runs that may be the panel's and cannot
+/// be stopped.
 pub fn switch_off(plan: &Plan) -> Result<()> {
     let mut plan = plan.clone();
     let hardware = open(&mut plan)?;

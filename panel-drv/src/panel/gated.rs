@@ -74,7 +74,7 @@ impl GatedVideo {
         self.call = None;
     }
 
-    /// From now on the program's video is in our hands.
+    /// From now on we start and stop the program's video. If video runs already, it goes on in its mode.
     pub fn arm(&mut self, ledger: &mut Ledger) {
         let sequencer = &mut ledger.sequencer;
         if sequencer.holder.is_guest() {
@@ -181,7 +181,8 @@ impl GatedVideo {
                     self.mode = Some(mode);
                     ledger.video_switched(Some(mode));
                 }
-                // That is the program's failure and not the panel's. Its earlier video is started next, if it had any.
+                // The driver refused the program's commit, which is no fault of the panel. If the program had video
+                // before, that is started again next.
                 Err(error) => {
                     held.verdict = Some(Verdict::Refuse(error));
                     if !held.replaces_video {
@@ -221,7 +222,8 @@ impl GatedVideo {
     }
 }
 
-/// Video is out of our hands, until the program's next call.
+/// Something outside the gate has moved video or has the screen, so video is only watched until the program's next
+/// call.
 pub(super) fn disarm(ledger: &mut Ledger) {
     if ledger.sequencer.holder.is_gated() {
         ledger.sequencer.holder.disarm();

@@ -58,6 +58,10 @@ pub struct Panel {
 impl Panel {
     /// Checks the hardware against the plan, and only then takes over its pins. Whatever an earlier owner left on is
     /// switched off in order by the first call that runs the panel.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the hardware lacks a device of the plan, cannot make its mode, or has a pin that cannot be driven.
     pub fn new(plan: Plan, mut hardware: Hardware) -> Result<Self> {
         let ledger = Ledger::new(plan, hardware.clock.clone());
         let mut devices = opening::devices(&ledger, &mut hardware)?;
@@ -108,25 +112,41 @@ impl Panel {
     }
 
     /// Powers up, and returns when the panel is lit.
+    ///
+    /// # Errors
+    ///
+    /// Fails if a fault outlasts the retries, or another program's video does not come in spec within five seconds.
     pub fn on(&mut self) -> Result<()> {
         self.request(Target::On);
         self.settle()
     }
 
-    /// Powers down, and returns when VLCD is off. It fails, with the panel dark, while another program's video runs or
-    /// a further supply will not switch off; the power-down then goes on by itself as soon as it can.
+    /// Powers down in order, and returns when VLCD is off.
+    ///
+    /// # Errors
+    ///
+    /// Fails, with the panel dark, while another program's video runs or an output will not switch off. The power-down
+    /// then goes on by itself as soon as it can.
     pub fn off(&mut self) -> Result<()> {
         self.request(Target::Off);
         self.settle()
     }
 
     /// Returns when the panel has power and video, and has been dark for long enough that video may end.
+    ///
+    /// # Errors
+    ///
+    /// Fails if a fault outlasts the retries, or another program's video does not come in spec within five seconds.
     pub fn blank(&mut self) -> Result<()> {
         self.request(Target::Blank);
         self.settle()
     }
 
     /// Runs the panel until what was last asked for is done, or has failed.
+    ///
+    /// # Errors
+    ///
+    /// Fails as [`on`](Self::on), [`blank`](Self::blank) or [`off`](Self::off) does, whichever was last asked for.
     pub fn settle(&mut self) -> Result<()> {
         loop {
             let next = self.poll();
@@ -137,7 +157,11 @@ impl Panel {
         }
     }
 
-    /// Runs the panel for a while. Fails early, with the panel off, if a fault outlasts the retries.
+    /// Runs the panel for a while, watching for faults and following fades.
+    ///
+    /// # Errors
+    ///
+    /// Fails early, with the panel off, if a fault outlasts the retries.
     pub fn hold(&mut self, time: Duration) -> Result<()> {
         let end = self.now() + time;
         loop {
@@ -224,6 +248,11 @@ impl Panel {
 
     /// Changes an option, or `refresh`. A powered panel goes through whatever sequence that takes once it is run;
     /// see [`settle`](Self::settle).
+    ///
+    /// # Errors
+    ///
+    /// Fails, and changes nothing, if the panel, the wiring or the display cannot have that value, or the display is
+    /// lent.
     pub fn set_option(&mut self, name: &str, value: &str) -> Result<()> {
         let ledger = &mut self.ledger;
         let setting = ledger.plan.change(&ledger.setting, name, value)?;
@@ -260,12 +289,20 @@ impl Panel {
 
     /// Shows a picture of the panel's size. Power steps wait while it is drawn, so a program that draws during
     /// them uses [`take_screen`](Self::take_screen) and another thread.
+    ///
+    /// # Errors
+    ///
+    /// Fails if video is not ours, the screen has been taken, or the driver refuses the buffer.
     pub fn show(&mut self, picture: &dyn Picture) -> Result<()> {
         let screen = self.screen.as_mut().ok_or_else(not_our_picture)?;
         screen.present(picture, self.ledger.setting.depth)
     }
 
-    /// Shows a pattern.
+    /// Shows a test pattern, as [`show`](Self::show) does a picture.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the pattern's level is beyond the link's depth, or as [`show`](Self::show) does.
     pub fn show_pattern(&mut self, pattern: Pattern) -> Result<()> {
         let layout = self.setting().layout(self.plan().profile());
         self.show(&pattern.scene(&layout, 0)?)
@@ -307,34 +344,52 @@ impl Panel {
 
     /// Lets another KMS program take the display, with video running. From now on its video is watched, and the
     /// panel is dark whenever that is missing or out of spec. [`gate_display`](Self::gate_display) does better.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the display is lent already or is outside Linux, or while our own video does not run.
     pub fn lend_display(&mut self) -> Result<()> {
         self.devices.display.lend(&mut self.ledger)
     }
 
     /// Lends the display to a program whose every KMS call will first be given to [`submit`](Self::submit). Gives
     /// the connector that those calls concern.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the hardware has no gate, or as [`lend_display`](Self::lend_display) does.
     pub fn gate_display(&mut self) -> Result<Address> {
         self.devices.display.lend_through_gate(&mut self.ledger)
     }
 
-    /// The program's calls can no longer be seen, so from now on its video is only watched.
+    /// Tells the panel that the program's calls can no longer be seen, so from now on its video is only watched.
     pub fn ungate_display(&mut self) {
         self.devices.display.gated.end(&mut self.ledger);
     }
 
-    /// Keeps a copy of the program's card, so that its video outlives it, or with `None` lets go of the copy. Give
-    /// the card before any of its calls.
+    /// Keeps a copy of the program's card, so that its video outlives it. Give each card before its calls; one that was
+    /// given earlier stays open while its buffer is on the screen. With `None`, our picture goes up and the copies are
+    /// let go.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the display is not lent through the gate, the file is of another card, or our picture cannot be put up.
     pub fn hold_card(&mut self, card: Option<OwnedFd>) -> Result<()> {
         self.devices.display.gated.hold_card(&self.ledger, card)
     }
 
     /// Starts to prepare the panel for a call. `commit` is the request itself, with which the edge of video is made
     /// when its time has come. Run the panel until [`verdict`](Self::verdict) is no longer [`Verdict::Hold`].
+    ///
+    /// # Errors
+    ///
+    /// Fails if the display is not lent through the gate, or another call is still held.
     pub fn submit(&mut self, call: Call, commit: Option<Commit>) -> Result<()> {
         self.devices.display.submit(&mut self.ledger, call, commit)
     }
 
-    /// What becomes of the call that was submitted. Anything but [`Verdict::Hold`] is said once.
+    /// Returns [`Verdict::Hold`] until the panel is ready for the call that was submitted. Any other answer removes the
+    /// call.
     pub fn verdict(&mut self) -> Verdict {
         self.devices.display.gated.verdict(&self.ledger)
     }
@@ -344,7 +399,7 @@ impl Panel {
         self.devices.display.reclaim(&mut self.ledger);
     }
 
-    /// Whether the display is lent.
+    /// Whether the display is lent to another program, with or without the gate.
     pub fn has_guest(&self) -> bool {
         self.ledger.sequencer.holder.is_lent()
     }
@@ -359,12 +414,12 @@ impl Panel {
         self.devices.pins.registers.as_ref()
     }
 
-    /// The local dimming port.
+    /// The port that zone levels are sent on, where the panel has one and it is wired.
     pub fn zones(&self) -> Option<&ZonePort> {
         self.devices.backlight.zones.as_ref()
     }
 
-    /// The plan.
+    /// The plan that this panel was made with.
     pub fn plan(&self) -> &Plan {
         &self.ledger.plan
     }
@@ -399,7 +454,7 @@ impl Panel {
         self.devices.backlight.brightness(&self.ledger)
     }
 
-    /// Everything at once.
+    /// The panel's state, faults, brightness and mode at this moment.
     pub fn status(&self) -> Status {
         let Self {
             ledger, devices, ..
@@ -461,7 +516,7 @@ impl Panel {
         self.ledger.faults.untaken.drain(..).collect()
     }
 
-    /// What to store for the next run.
+    /// What to store for the next run's [`recall`](Self::recall), so that the rules hold across a restart.
     pub fn memory(&self) -> Memory {
         let governor = &self.devices.backlight.governor;
         let vlcd = self.ledger.sequencer.held(Stage::Vlcd);
@@ -557,6 +612,16 @@ impl Panel {
 
 fn not_our_picture() -> Error {
     Error::invalid("this panel's picture is not ours to draw")
+}
+
+impl std::fmt::Debug for Panel {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Panel")
+            .field("model", &self.plan().profile().model)
+            .field("state", &self.state())
+            .field("target", &self.target())
+            .finish_non_exhaustive()
+    }
 }
 
 impl Drop for Panel {

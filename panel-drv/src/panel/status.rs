@@ -8,19 +8,19 @@ use std::time::Duration;
 words! {
     /// Where a panel is in its sequence.
     pub enum State {
-        /// No power.
+        /// The panel has no power.
         Off = "off",
-        /// On the way to light or to blank.
+        /// The panel is on its way to light or to blank.
         PoweringUp = "powering-up",
-        /// Lit.
+        /// The panel is lit.
         On = "on",
-        /// Power and video, but no light.
+        /// The panel has power and video, but no light.
         Blank = "blank",
-        /// Dark until another program's video comes, and is in spec.
+        /// The panel is dark until another program's video comes, and is in spec.
         NoVideo = "no-video",
-        /// On the way to off.
+        /// The panel is on its way to having no power.
         PoweringDown = "powering-down",
-        /// No power, because of a fault.
+        /// The panel has no power, because of a fault.
         Fault = "fault",
     }
 }
@@ -29,11 +29,11 @@ words! {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Brightness {
-    /// What was asked for.
+    /// The duty that was last asked for.
     pub requested: Duty,
     /// The duty now; on a dark panel, the duty that it will light with.
     pub actual: Duty,
-    /// Why the two differ, or will.
+    /// Why the actual duty differs from the requested one, or soon will.
     pub note: Option<String>,
     /// Whether a fade is under way.
     pub fading: bool,
@@ -45,23 +45,23 @@ pub struct Brightness {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Status {
-    /// The model.
+    /// The panel's model, as its profile names it.
     pub panel: String,
-    /// Where it is.
+    /// Where the panel is in its sequence.
     pub state: State,
-    /// Where it is going.
+    /// The state that the panel is on its way to, or has reached.
     pub target: Target,
-    /// What keeps it from there.
+    /// The fault that keeps the panel from its target.
     pub fault: Option<Fault>,
     /// The latest fault, even if the panel has recovered.
     pub last_fault: Option<Fault>,
     /// How many faults there have been.
     pub faults: u64,
-    /// How often it will still try again.
+    /// How many more power-ups will follow a fault.
     pub retries_left: u32,
-    /// The backlight.
+    /// The backlight's duty, as asked for and as it is.
     pub brightness: Brightness,
-    /// The mode and options.
+    /// The mode and the options that are in force.
     #[serde(flatten)]
     pub setting: Setting,
     /// The frame rate that the vertical blanks showed.
@@ -81,9 +81,9 @@ pub struct Status {
     /// The rules that something else was seen to break.
     #[serde(default)]
     pub broken_rules: Vec<BrokenRule>,
-    /// The surface temperature.
+    /// The surface temperature, where the board file names a sensor.
     pub celsius: Option<f64>,
-    /// What the user should know.
+    /// Lines for the user about the devices, and how they were found.
     pub notes: Vec<String>,
     /// Those of the notes that may keep the picture from the panel.
     #[serde(default)]
@@ -105,8 +105,8 @@ pub struct Memory {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct BrokenRule {
-    /// What happened.
+    /// What happened, in words.
     pub rule: String,
-    /// How many times.
+    /// How many times it has happened since the panel was made.
     pub count: u64,
 }

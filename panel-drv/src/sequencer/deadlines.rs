@@ -7,7 +7,8 @@ use crate::units::millis;
 use crate::{Cause, Fault, Level, Signal, Time};
 use std::time::Duration;
 
-/// The longest from one stage's edge until another has arrived.
+/// A datasheet's maximum between two edges of a power-up, such as 50 ms from VLCD to video. `most` counts from the
+/// enable of `first`, so it includes that rail's fastest rise.
 #[derive(Debug)]
 pub(super) struct Deadline {
     first: Stage,
@@ -52,6 +53,7 @@ impl Sequencer {
         (self.feed().on && lock.on).then(|| self.feed_settled().max(lock.since))
     }
 
+    /// Forgets each deadline whose second stage has arrived in time.
     pub(super) fn close_met_deadlines(&mut self) {
         let mut open = std::mem::take(&mut self.open_deadlines);
         open.retain(
@@ -63,7 +65,8 @@ impl Sequencer {
         self.open_deadlines = open;
     }
 
-    /// No deadline is worth a further step after one that may not have arrived.
+    /// A stage failed to switch on, so what must follow it may not be switched on either. Forget the deadlines that
+    /// could be met only by doing so.
     pub(super) fn give_up_deadlines_after(&mut self, failed: Stage) {
         let failed = match failed {
             Stage::Transmitter => Stage::Video,
@@ -74,6 +77,7 @@ impl Sequencer {
             .retain(|deadline| !rests_on_it(deadline.then));
     }
 
+    /// The fault that each open deadline becomes when it runs out.
     pub(super) fn late_stages(&self) -> impl Iterator<Item = Due> {
         self.open_deadlines.iter().filter_map(|deadline| {
             let latest = self.latest(deadline).filter(|_| self.is_supervised())?;
@@ -90,8 +94,9 @@ impl Sequencer {
         })
     }
 
-    /// The steps that meet each running deadline of a power-up that is no longer wanted. Going down has waits of its
-    /// own, so it could leave the first rail standing alone for too long. With no ordered stage it has none.
+    /// The steps that meet each running deadline of a power-up that is no longer wanted. Some panels are harmed by one
+    /// rail that stands alone for too long, and a power-down has waits of its own. So the power-up goes on until no
+    /// deadline runs, and is only then reversed. A panel with no further supplies can go down at once.
     pub(super) fn finishing(&self, now: Time) -> Vec<Due> {
         let turns_back = !self.wants_power() || (self.stale && self.is_on(Stage::Video));
         let mut dues = Vec::new();
@@ -108,7 +113,7 @@ impl Sequencer {
                 }
                 _ => deadline.then == Stage::Video,
             };
-            // A program behind the gate may have no video to start.
+            // Only our own video can be hurried. A program behind the gate may have none to start.
             let signals = self.signals_on().filter(|_| self.holder.is_us());
             let next = self.ordered_on().chain(self.driver_on()).chain(signals);
             dues.extend(next.filter(|due| due.at <= latest && is_needed(due)));

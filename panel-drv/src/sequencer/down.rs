@@ -6,7 +6,8 @@ use crate::board::Moment;
 use crate::{Level, Time};
 use std::time::Duration;
 
-/// The time that the gate gets to start holding calls. One that it had just passed would start video again.
+/// Between telling the gate that video will stop and stopping it. The gate passes flips without asking, and a commit
+/// that it had just passed would start video again.
 const GATE_WARNING: Duration = Duration::from_millis(100);
 
 impl Sequencer {
@@ -18,7 +19,7 @@ impl Sequencer {
         let mut dues: Vec<Due> = with_light
             .filter_map(|stage| self.off_in_turn(stage))
             .collect();
-        // Nothing else goes while the panel is lit.
+        // Light behind a panel that is losing its video or its supply shows garbage, so the rest waits for dark.
         if self.is_on(Stage::Light) {
             return dues;
         }
@@ -35,7 +36,8 @@ impl Sequencer {
         if !self.is_on(stage) || self.is_wanted(stage) {
             return None;
         }
-        // One stage at a time is retried, and no other ordered one moves meanwhile.
+        // A supply that would not switch off is tried again later. The other ordered supplies stay as they are until
+        // then.
         let retry_at = match self.blocked {
             Some((blocked, at)) if blocked == stage => at,
             Some(_) if self.rules.ordered.contains(&stage) => return None,
@@ -44,9 +46,11 @@ impl Sequencer {
         Some(switch_off(stage).at(self.turn_to_fall(stage)?.max(retry_at)))
     }
 
+    /// Whether a stage that is on should stay on.
     fn is_wanted(&self, stage: Stage) -> bool {
         match stage {
-            // One that must be off before video ends also goes for a change of mode, and takes the power with it.
+            // A stage that the profile switches off before video ends must also go when video ends for a change of
+            // mode. The panel then takes a whole power cycle.
             _ if self.rules.ordered.contains(&stage) => {
                 let blocks_video =
                     self.rules.down.leads(stage, Stage::Video) && self.is_ending_video();
@@ -70,7 +74,8 @@ impl Sequencer {
         self.feed().on && can_end_video && (!self.wants_video() || cuts_bad_video)
     }
 
-    /// The transmitter goes off where video would end. With no video left to protect, it goes at once.
+    /// TX_EN's fall is what ends video at the panel, so it waits as video's end would. If video has already stopped, it
+    /// falls at once.
     fn transmitter_off(&self) -> Option<Due> {
         if !self.is_on(Stage::Transmitter) {
             return None;
@@ -84,7 +89,8 @@ impl Sequencer {
         Some(switch_off(Stage::Transmitter).at(self.turn_to_fall(Stage::Video)?))
     }
 
-    /// Video that has become ours to stop is stopped in order after all.
+    /// Whether VLCD must go off under another program's video, since the panel may not stand powered on bad video. That
+    /// holds only while we cannot stop the video ourselves.
     pub(super) fn abandons_video(&self) -> bool {
         self.recycle == Recycle::AbandoningVideo && !self.holder.is_driven()
     }
@@ -133,7 +139,8 @@ impl Sequencer {
         })
     }
 
-    /// The time from which what follows video is counted; none while video has yet to end.
+    /// When video ended at the panel, which the waits before the option pins and VLCD count from. `None` while it has
+    /// yet to end.
     pub(super) fn video_end(&self) -> Option<Time> {
         if self.is_on(Stage::Transmitter) {
             return None;
@@ -145,13 +152,15 @@ impl Sequencer {
             return Some(Time::LONG_AGO);
         }
         match self.holder {
-            // The panel is wanted again, and the video will not stop for that. Wait as long as if it did.
+            // This is a power cycle under a program whose video we cannot stop. Give the panel the same time in the
+            // dark as if video had ended.
             Holder::Program { .. } if !self.awaits_program() => self.video_may_end(),
             _ => None,
         }
     }
 
-    /// The option pins, then the register steps, then VLCD.
+    /// The last steps of a power-down. The option pins go low first, since a high pin would feed the unpowered panel.
+    /// The register steps follow while their parts have power, and then VLCD goes.
     fn vlcd_off(&self) -> Option<Due> {
         if self.wants_power() && self.is_on(Stage::Vlcd) {
             return None;

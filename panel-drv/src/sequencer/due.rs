@@ -7,7 +7,7 @@ use crate::{Fault, Time};
 pub(crate) enum Action {
     On(Stage),
     Off(Stage),
-    /// One of the plan's register steps.
+    /// Runs the board file's I2C step at this place in the plan's list.
     Step(usize),
 }
 
@@ -15,7 +15,7 @@ pub(crate) enum Action {
 pub(crate) enum Next {
     Do(Action),
     Fail(Fault),
-    /// Until this time, or until something changes.
+    /// Nothing is due before this time. With `None`, nothing is until an input or a request changes.
     Wait(Option<Time>),
 }
 

@@ -10,8 +10,8 @@ const RETRY_PERIOD: Duration = Duration::from_secs(1);
 impl Sequencer {
     /// A switch failed, so the output may be either way. One that should have come on is switched off in its turn.
     ///
-    /// One that should have gone off does not hold up the rest, since the light has other switches. But a rail that
-    /// stays up while the others fall can harm the glass, so those wait for it.
+    /// One that should have gone off does not hold up the rest, since BL_ON, PWM and VBL can each end the light. An
+    /// ordered supply does: a rail that stays up while the others fall can harm the glass, so those wait for it.
     pub fn failed(&mut self, stage: Stage, on: bool, at: Time) {
         self.give_up_deadlines_after(stage);
         let holds_up = self.rules.ordered.contains(&stage) && self.is_on(Stage::Vlcd);
@@ -36,7 +36,8 @@ impl Sequencer {
         self.blocked.map(|(stage, _)| stage)
     }
 
-    /// The lines are about to be let go, so the rest goes off in order even past a stage that will not.
+    /// The process is ending, and Linux will release the lines in no order. So from now on the power-down goes past a
+    /// supply that will not switch off, which at least keeps the order of the rest.
     pub fn insist(&mut self) {
         self.is_last_try = true;
     }
@@ -53,7 +54,8 @@ impl Sequencer {
         );
     }
 
-    /// An output that should be on has been found off.
+    /// An output that should be on has been found off, as after its expander was reset. It is written off at once, and
+    /// the rest follows in order.
     pub fn found_off(&mut self, stage: Stage) {
         self.open_deadlines.clear();
         self.dropped.push(stage);

@@ -31,7 +31,7 @@ pub(crate) enum Holder {
         /// It has switched the display on.
         wants_video: bool,
         leaving: bool,
-        /// Since when the gate has known that the video is to be stopped.
+        /// Since when the gate has known that video is to be stopped, and so has been holding flips.
         warned: Option<Time>,
     },
 }
@@ -105,7 +105,7 @@ impl Holder {
         }
     }
 
-    /// The guest's video is in our hands from now on.
+    /// From now on we start and stop the guest's video, at the times that the panel needs.
     pub fn arm(&mut self, wants_video: bool) {
         if let Self::Guest { leaving, .. } = *self {
             *self = Self::Gated {
@@ -116,7 +116,8 @@ impl Holder {
         }
     }
 
-    /// Video is out of our hands, until the program's next call.
+    /// Something outside the gate has moved video or has the screen. So video is only watched, until the program's next
+    /// call comes through the gate.
     pub fn disarm(&mut self) {
         if let Self::Gated { leaving, .. } = *self {
             *self = Self::Guest {
@@ -143,7 +144,7 @@ impl Holder {
         }
     }
 
-    /// The borrower has gone, or must.
+    /// The borrower has ended or has been told to, so the display is taken back as soon as it is free.
     pub fn leave(&mut self) {
         if let Self::Guest { leaving, .. } | Self::Gated { leaving, .. } = self {
             *leaving = true;

@@ -1,5 +1,5 @@
-//! One of the panel's outputs, and its record of glitches. A debounce alone would forgive a pin that is bad nearly
-//! all of the time, as long as no one spell is long enough.
+//! A pin that the panel drives, such as STATUS or LOCKN, and its record of glitches. A debounce alone would overlook a
+//! pin that is bad nearly all of the time, as long as no single spell is long enough.
 
 use super::Held;
 use crate::Time;
@@ -38,7 +38,7 @@ impl Input {
         *self = Self::new(self.health);
     }
 
-    /// It turned healthy.
+    /// The pin has gone back to its healthy level. The spell that ends here is added to its bad time.
     pub fn recovers(&mut self, at: Time) {
         if self.spell_counts {
             self.bad_time += at.since(self.health.since);
@@ -49,7 +49,8 @@ impl Input {
         };
     }
 
-    /// It turned bad. That `counts` if it should have been healthy, and a healthy spell of `calm` wipes the count.
+    /// The pin has gone to its fault level. `counts` is false while that is expected, as before a link has locked. If
+    /// it was healthy for as long as `calm`, its earlier glitches are forgotten.
     pub fn fails(&mut self, at: Time, counts: bool, calm: Duration) {
         let healthy_for = at.since(self.health.since);
         if healthy_for >= calm || !counts {

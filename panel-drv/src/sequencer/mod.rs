@@ -35,13 +35,13 @@ use std::{collections::BTreeMap, time::Duration};
 const STOP_VIDEO_PERIOD: Duration = Duration::from_millis(200);
 
 words! {
-    /// The state that is asked for.
+    /// The state that a panel is asked to reach, and to stay in.
     pub enum Target {
-        /// No power.
+        /// The panel has no power.
         Off = "off",
-        /// Power and video, but no light.
+        /// The panel has power and video, and its backlight is off.
         Blank = "blank",
-        /// Lit.
+        /// The panel has power and video, and its backlight is on.
         On = "on",
     }
 }
@@ -62,7 +62,8 @@ pub(crate) enum Hold {
 }
 
 impl Hold {
-    /// Ends a hold that has no end of its own.
+    /// The panel has cooled, or has been asked again, so a hold that waited for that ends `now`. A pause after a fault
+    /// still runs out by itself.
     pub fn release(&mut self, now: Time) {
         if *self == Self::UntilReleased {
             *self = Self::Until(now);
@@ -86,6 +87,7 @@ struct Polling {
     since: Time,
 }
 
+/// What the video that runs has been found to be. The panel is lit only on video that is known to be in spec.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Quality {
     Unmeasured,
@@ -107,7 +109,8 @@ pub(crate) struct Sequencer {
     pub suspended: bool,
     /// The mode or an option has changed since the pins were set.
     pub stale: bool,
-    /// Whether a pin that VBL's board receives may be high.
+    /// Whether an option pin that goes to the LED driver may be high. It would feed an unpowered driver, so VBL then
+    /// outlasts the option pins.
     vbl_pin_high: bool,
     /// The deadlines of this power-up that have not been met yet.
     open_deadlines: Vec<Deadline>,
@@ -115,18 +118,20 @@ pub(crate) struct Sequencer {
     recycle: Recycle,
     /// Outputs that would not switch off. They are tried again before the next power-up.
     stuck: Vec<Stage>,
-    /// They are also to be tried as soon as the rest is off.
+    /// A new request has come, so the stuck outputs are tried again as soon as the rest is off.
     retry_stuck: bool,
-    /// Outputs that have gone off by themselves. They are written off at once, so that they cannot come back.
+    /// Outputs that have gone off by themselves. Each is written off at once, or it would come back on when its chip
+    /// restores its latches.
     dropped: Vec<Stage>,
     /// An ordered stage that would not switch off, and when to try again. What follows it waits.
     blocked: Option<(Stage, Time)>,
-    /// Nobody will be there to try again, so nothing waits for such a stage.
+    /// The process is ending, so the power-down does not wait for a blocked stage.
     is_last_try: bool,
     /// When to try again to stop video that another program may have left.
     stop_video_at: Time,
-    /// The steps that have yet to run, and when the next may.
+    /// The I2C steps that have yet to run in this power-up, by their places in `steps`.
     steps_due: Vec<usize>,
+    /// When the next I2C step may run, after the delay of the one before.
     step_at: Time,
     polling: Option<Polling>,
 }
@@ -277,8 +282,8 @@ impl Sequencer {
         self.target != Target::Off && self.recycle == Recycle::No && !self.suspended && !unwanted
     }
 
-    /// Whether a mode-set is made before VLCD. It may take most of a deadline, and with TX_EN it need not: the
-    /// transmitter keeps video from the panel until its time.
+    /// Whether our video starts before VLCD. A mode-set can take most of the deadline from VLCD to video. With TX_EN it
+    /// can be made beforehand, since the transmitter keeps video from the panel until it is enabled.
     fn starts_video_early(&self) -> bool {
         let rule = self.rules.of_gap(Gap::VlcdToVideo);
         let has_deadline = rule.is_some_and(|rule| rule.figure.used().max.is_some());
@@ -337,7 +342,7 @@ impl Sequencer {
         self.lacks_video() && (powered || self.rules.needs_video || self.holder.is_gated())
     }
 
-    /// Whether power and valid video stand as the setting asks.
+    /// Whether the panel has all its supplies and valid video, so that only the light is left to switch.
     pub fn is_ready(&self) -> bool {
         self.wants_video()
             && self.valid_since().is_some()
@@ -345,7 +350,8 @@ impl Sequencer {
             && self.steps_pending(Moment::AfterVideo).is_none()
     }
 
-    /// What to do now.
+    /// The step or the fault that is due at `now`, or else how long to wait. Faults come first, then the way down, then
+    /// the way up.
     pub fn next(&mut self, now: Time) -> Next {
         if self.is_off() {
             self.recycle = Recycle::No;
@@ -390,7 +396,7 @@ impl Sequencer {
             self.holder.forget_left_over();
         }
         if was_on && !on && self.rules.ordered.contains(&stage) {
-            // The way back up starts from the beginning.
+            // The profile orders its supplies only from all off, so once one has gone, all must go before any returns.
             self.abort();
             self.open_deadlines.clear();
         }
@@ -412,7 +418,7 @@ impl Sequencer {
                 self.quality = Quality::Unmeasured;
                 self.replay(Moment::AfterVideo);
             }
-            // A part on VBL has forgotten what it was told.
+            // A part that is supplied by VBL loses its registers with it, so its steps run again.
             (Stage::Vbl, true) => {
                 self.replay(Moment::AfterVbl);
                 if !self.rules.vbl_is_lamp {
@@ -442,7 +448,8 @@ impl Sequencer {
         }
     }
 
-    /// Whether an ordered stage is on that may come on only after video.
+    /// Whether a supply or pin is on that the profile switches on only after video. Without video, the panel must then
+    /// start again from off.
     fn has_stage_inside_video(&self) -> bool {
         let mut ordered = self.rules.ordered.iter();
         ordered.any(|stage| self.rules.up.leads(Stage::Video, *stage) && self.is_on(*stage))
@@ -455,6 +462,7 @@ impl Sequencer {
         }
     }
 
+    /// When VLCD has surely risen, at the slowest slew that the board allows.
     fn vlcd_up(&self) -> Time {
         self.settled(Stage::Vlcd, Level::High)
     }

@@ -11,7 +11,8 @@ const POLL: Duration = Duration::from_millis(1);
 impl Sequencer {
     /// A register step ran. `met` is false for a poll that has not yet found its value.
     pub fn stepped(&mut self, index: usize, met: bool, at: Time) -> Option<Fault> {
-        // A part that has been shut down is started again only by a whole power-up.
+        // This step shuts its part down, and only the steps of a whole power-up start it again. So the power-down can
+        // no longer be reversed.
         if self.steps[index].when == Moment::BeforeVlcdOff {
             self.abort();
         }
@@ -54,6 +55,7 @@ impl Sequencer {
             .collect()
     }
 
+    /// Makes the steps of one moment due again, since their part has lost its registers or its video.
     pub(super) fn replay(&mut self, moment: Moment) {
         let steps = self.steps_of(moment);
         self.steps_due.extend(steps);

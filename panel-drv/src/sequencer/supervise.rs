@@ -12,14 +12,15 @@ use std::time::Duration;
 /// An input that has been healthy for this long, and for longer than the wait for light, has calmed down.
 const CALM: Duration = Duration::from_secs(1);
 
-/// The event that a link signal answers, and the time that it has to do so.
+/// HTPDN must fall within a time of VLCD's rise, and LOCKN within a time of video's start. This is that moment and that
+/// time.
 struct Handshake {
     start: Time,
     timeout: Duration,
 }
 
 impl Sequencer {
-    /// Each fault that is in the making, and when it will be one unless something changes.
+    /// For each input that is bad and each open deadline, the fault that it will be at some time unless it mends first.
     pub(super) fn alarms(&self) -> Vec<Due> {
         let inputs = [
             Signal::Htpdn,

@@ -7,18 +7,18 @@ use crate::board::Moment;
 use crate::units::millis;
 
 impl Sequencer {
-    /// When a stage may come on; none while something that goes before it has not arrived.
+    /// The earliest time for a stage to come on. `None` while a stage that must be on before it is not.
     pub(super) fn turn_to_rise(&self, stage: Stage) -> Option<Time> {
         let rested = self.since(stage) + self.rules.off_time(stage);
         Some(rested.max(self.turn(stage, High, |_| true)?))
     }
 
-    /// When a stage may go off; none while something that goes before it is on.
+    /// The earliest time for a stage to go off. `None` while a stage that must be off before it is not.
     pub(super) fn turn_to_fall(&self, stage: Stage) -> Option<Time> {
         self.turn(stage, Low, |_| true)
     }
 
-    /// When a stage may move to a level, as far as the stages that `count` are concerned.
+    /// The earliest time for a stage to move to a level, by the waits after those earlier stages that `count` picks.
     pub(super) fn turn(
         &self,
         stage: Stage,
@@ -40,7 +40,8 @@ impl Sequencer {
         Some(turn)
     }
 
-    /// When a stage that is on has surely arrived at the panel. Video has not, until it is valid.
+    /// When a stage that is on has surely arrived at the panel: a rail at the end of its slowest rise, and video once
+    /// it is measured and the link has locked.
     pub(super) fn risen(&self, stage: Stage) -> Option<Time> {
         match stage {
             Stage::Video => self.valid_since(),

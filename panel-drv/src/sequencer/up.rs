@@ -16,13 +16,14 @@ impl Sequencer {
         let mut dues = Vec::from_iter(self.driver_on());
         dues.extend(self.signals_on());
         dues.extend(self.light_on());
-        // What follows video does not start under video that is about to end.
+        // A stage that follows video is not switched on under video that is about to be stopped.
         if self.wants_video() || !self.is_on(Stage::Video) {
             dues.extend(self.ordered_on());
         }
         dues
     }
 
+    /// The first step of a power-up. An output that would not switch off is tried again before it.
     fn vlcd_on(&self) -> Option<Due> {
         let Hold::Until(released) = self.hold else {
             return None;
@@ -60,11 +61,12 @@ impl Sequencer {
         off.filter_map(|stage| Some(switch_on(*stage).at(self.turn_to_rise(*stage)?)))
     }
 
-    /// The register steps, then the option pins, then video, then the transmitter.
+    /// The next signal for a powered panel: the I2C steps that set up a converter, then the option pins, then video,
+    /// and last TX_EN.
     pub(super) fn signals_on(&self) -> Option<Due> {
         let ready = self.vlcd_up().max(self.step_at);
         if let Some(index) = self.steps_pending(Moment::AfterVlcd) {
-            // The part may be on any of the supplies that precede video.
+            // The step's part may be fed by any supply that comes before video, so it waits for all of them.
             let is_ordered = |stage| self.rules.ordered.contains(&stage);
             let powered = self.turn(Stage::Video, Level::High, is_ordered)?;
             return Some(run_step(index).at(ready.max(powered)));
@@ -116,7 +118,8 @@ impl Sequencer {
             let vbl_up = self.settled(Stage::Vbl, Level::High);
             return vec![run_step(index).at(valid.max(vbl_up).max(self.step_at))];
         }
-        // PWM that starts after the light must first have ended.
+        // Where the profile starts PWM after BL_ON, PWM that is left from the last light must stop before BL_ON rises
+        // again.
         let pwm_lingers = self.is_on(Stage::Pwm) && self.rules.up.leads(Stage::Light, Stage::Pwm);
         if !self.wants_light() || pwm_lingers {
             return Vec::new();

@@ -83,6 +83,14 @@ pub struct Sim {
     clock: Arc<SimClock>,
 }
 
+impl std::fmt::Debug for Sim {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Sim")
+            .field("now", &self.clock.now())
+            .finish_non_exhaustive()
+    }
+}
+
 impl Sim {
     /// A panel in virtual time: every wait is over at once.
     pub fn new(plan: &Plan) -> Self {

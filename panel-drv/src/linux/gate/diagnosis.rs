@@ -39,7 +39,7 @@ pub fn diagnose() -> Finding {
     }
 }
 
-/// What the filter would cost a program.
+/// Installs the filter on a thread of its own, and says whether that took `no_new_privs`.
 fn try_filter() -> Result<Privileges> {
     let install = || {
         Ok(
@@ -55,7 +55,8 @@ fn try_filter() -> Result<Privileges> {
     tried.unwrap_or_else(|| Err(Error::busy("no thread can be started")))
 }
 
-/// The system's shell is as wide as the system's programs, which ours may not be.
+/// Reads a shell's memory and files. The shell is a 64-bit program wherever the system's programs are, even if we are a
+/// 32-bit one.
 fn try_reading() -> io::Result<()> {
     let mut shell = Command::new("/bin/sh")
         .args(["-c", "echo; read -r line"])

@@ -9,13 +9,14 @@ use drm_ffi::{DRM_MODE_ATOMIC_ALLOW_MODESET, DRM_MODE_ATOMIC_TEST_ONLY, drm_mode
 use std::io;
 use std::os::fd::BorrowedFd;
 
-/// What a request means for the panel.
+/// What a program's [`Request`] means for the panel's connector.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Effect {
-    /// It is about other connectors.
+    /// The request is about other connectors, or the kernel will refuse it, so it may pass.
     Elsewhere,
-    /// It is this call, with the commit that makes its edge of video where that must be the program's own.
+    /// The request is this call to the panel. Where the edge of video must be made by the program's own commit, that
+    /// comes with it.
     Here(Call, Option<Commit>),
 }
 
@@ -58,6 +59,7 @@ impl Request {
     /// Whether this can only change the picture, as nearly every call does. It is much quicker than
     /// [`effect`](Self::effect), and may say no where that would find a flip. `mode_property` is from
     /// [`Request::mode_property`].
+    #[doc(hidden)]
     pub fn is_plain_flip(
         &self,
         card: BorrowedFd<'_>,
@@ -79,6 +81,7 @@ impl Request {
     }
 
     /// The number of the card's `MODE_ID` property, once the file has asked for the atomic interface.
+    #[doc(hidden)]
     pub fn mode_property(card: BorrowedFd<'_>, address: Address) -> Option<u32> {
         let crtc = objects::crtc_of(card, address.connector).ok()??;
         objects::find_property(card, crtc, "MODE_ID")
@@ -86,7 +89,11 @@ impl Request {
             .map(|(property, _)| property)
     }
 
-    /// What it would do. An error is the one that the kernel would give the program.
+    /// Works out what the request would do to the connector's video. `card` is a copy of the file that it was made on.
+    ///
+    /// # Errors
+    ///
+    /// Fails with the error that the kernel would give the program, as for an object or a mode that does not exist.
     pub fn effect(&self, card: BorrowedFd<'_>, address: Address) -> io::Result<Effect> {
         // A lease may hide the connector from this file.
         let Ok(route) = Route::of(card, address.connector) else {
@@ -166,7 +173,12 @@ impl Request {
         }
     }
 
-    /// Asks the kernel whether the request would work, where it can be asked. Nothing changes.
+    /// Asks the kernel whether an atomic request would work, and changes nothing. A legacy one cannot be tested, and
+    /// passes.
+    ///
+    /// # Errors
+    ///
+    /// Fails with the error that the kernel would give the program.
     pub fn rehearse(&self, card: BorrowedFd<'_>) -> io::Result<()> {
         let Kind::Commit(Commit::Atomic { assignments, .. }, flags) = &self.0 else {
             return Ok(());
@@ -311,13 +323,15 @@ impl Card<'_> {
         if flags & DRM_MODE_ATOMIC_TEST_ONLY != 0 {
             return Ok(after.map_or(FLIP, |after| Effect::Here(Call::Test(after.timing()), None)));
         }
-        // The driver knows best what takes a mode-set: it then refuses our part of the request without the flag.
+        // A commit that allows a mode-set may not need one. If it does, the driver refuses a test of it without that
+        // flag.
         let restarts = || {
             flags & DRM_MODE_ATOMIC_ALLOW_MODESET != 0
                 && commit::atomic(self.file, &ours, DRM_MODE_ATOMIC_TEST_ONLY, 0).is_err()
         };
-        // The program repeats a start as a flip, and gets its event and fences from that. It cannot repeat an end,
-        // since a CRTC that is off sends no event.
+        // After we have made a start, the program's own call goes on as a flip, and gets its event and fences from
+        // that. An end cannot be repeated, since a CRTC that is off sends no event. So our commit asks for the event in
+        // the program's name.
         let commit = |event| Commit::Atomic {
             assignments: assignments.into(),
             event,

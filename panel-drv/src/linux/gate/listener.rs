@@ -18,12 +18,13 @@ const KCMP_FILE: libc::c_long = 0;
 /// `TIOCL_UNBLANKSCREEN` and `TIOCL_BLANKSCREEN`.
 const BLANKING: [u8; 2] = [4, 14];
 
-/// What the program may lose for the sake of the gate.
+/// What a program may lose so that the gate's seccomp filter can be put on it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Privileges {
-    /// Nothing. The caller must then be root, or have `no_new_privs` set already.
+    /// The program loses nothing. The caller must then be root, or have `no_new_privs` set already.
     Keep,
-    /// Where it must, the effect of setuid bits and file capabilities.
+    /// If the caller is not root, `no_new_privs` is set, so setuid bits and file capabilities have no effect for the
+    /// program.
     MayDrop,
 }
 
@@ -34,24 +35,24 @@ pub struct Listener {
     dropped_privileges: bool,
 }
 
-/// A call that is waiting.
+/// A system call that the filter has stopped. Its thread waits until it gets a [`Listener::answer`].
 #[derive(Debug, Clone, Copy)]
 pub struct Notice {
     id: u64,
-    /// The thread that made it.
+    /// The id of the thread that made the call.
     pub thread: u32,
-    /// What sort it is.
+    /// Whether the call opens a file or is an `ioctl`.
     pub kind: NoticeKind,
     command: u32,
     argument: u64,
 }
 
-/// The sorts of call that are stopped.
+/// The sorts of system call that the filter stops.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum NoticeKind {
-    /// It opens a file, which may be a card.
+    /// The call opens a file to read and write, which may be a card.
     Open,
-    /// It is a KMS call on the file of this number.
+    /// The call is an `ioctl` on the caller's file of this number.
     Kms(i32),
 }
 
@@ -71,14 +72,14 @@ pub enum Purpose {
     Blanking,
 }
 
-/// What a waiting call does next.
+/// What becomes of a system call that the filter has stopped.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Answer {
-    /// It goes to the kernel.
+    /// The call goes on to the kernel, as if it had not been stopped.
     Continue,
-    /// It returns success.
+    /// The call returns success without going to the kernel.
     Succeed,
-    /// It fails with this error number.
+    /// The call fails with this error number without going to the kernel.
     Fail(i32),
 }
 
@@ -105,7 +106,12 @@ fn install_filter(new_cards: NewCards) -> nix::Result<OwnedFd> {
 }
 
 impl Listener {
-    /// Puts the filter on this thread alone, for good. The error says why there can be no gate.
+    /// Puts the filter on the calling thread for good, and so on every process that this thread starts.
+    ///
+    /// # Errors
+    ///
+    /// Says why there can be no gate: the kernel or the processor lacks what it needs, the process has a listener
+    /// already, or it would take privileges that are to be kept.
     pub fn install(privileges: Privileges) -> Result<Self> {
         Self::install_for(privileges, NewCards::AtOpen)
     }
@@ -195,7 +201,8 @@ impl Listener {
                     argument,
                 });
             }
-            // Otherwise we were interrupted, or the caller was before we had heard of it.
+            // A signal has interrupted us, or has ended the caller's wait before we received it. Try again, unless the
+            // filter has no process left.
             if poll(
                 &mut [PollFd::new(self.file.as_fd(), PollFlags::empty())],
                 PollTimeout::ZERO,
@@ -245,7 +252,7 @@ impl Listener {
         Ok(fresh.into())
     }
 
-    /// Lets a call go on.
+    /// Ends the wait of a stopped call. Nothing happens if its thread has been killed meanwhile.
     pub fn answer(&self, notice: &Notice, answer: Answer) {
         let (error, flags) = match answer {
             Answer::Continue => (0, libc::SECCOMP_USER_NOTIF_FLAG_CONTINUE as u32),
@@ -297,18 +304,28 @@ impl Notice {
         memory::process_of(self.thread).ok()
     }
 
-    /// A copy of one of the caller's files. Fails with `PermissionDenied` if we may not look into the caller.
+    /// Gives a copy of the caller's file of this number, as `dup` would.
+    ///
+    /// # Errors
+    ///
+    /// Fails with `PermissionDenied` if we may not trace the caller, and otherwise if it has died or has no such file.
     pub fn copy_file(&self, number: i32) -> io::Result<OwnedFd> {
         memory::copy_file(self.thread, number)
     }
 
     /// Reads a KMS call out of the caller's memory.
+    ///
+    /// # Errors
+    ///
+    /// Fails with `PermissionDenied` if we may not trace the caller, and with `EFAULT` or `EINVAL` if the arguments are
+    /// bad.
     pub fn read(&self) -> io::Result<Request> {
         Request::read(self.thread, self.command, self.argument)
     }
 }
 
 /// Whether the file of this number in another process or thread is the very same as ours.
+#[doc(hidden)]
 pub fn is_same_file(ours: BorrowedFd<'_>, thread: u32, number: i32) -> bool {
     let [us, them] = [std::process::id(), thread].map(|id| id as libc::c_long);
     let [ours, theirs] = [ours.as_raw_fd(), number].map(libc::c_long::from);

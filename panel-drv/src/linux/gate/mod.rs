@@ -24,11 +24,13 @@ use std::io;
 use std::os::fd::BorrowedFd;
 
 /// Whether a file is the panel's card.
+#[doc(hidden)]
 pub fn is_card(file: BorrowedFd<'_>, address: Address) -> bool {
     nix::sys::stat::fstat(file).is_ok_and(|about| about.st_rdev == address.device)
 }
 
 /// Whether a file of the card can change what the connector shows: it is master, and no lease hides the connector.
+#[doc(hidden)]
 pub fn is_in_control(card: BorrowedFd<'_>, address: Address) -> bool {
     objects::is_in_control(card, address.connector)
 }

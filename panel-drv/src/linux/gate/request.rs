@@ -29,7 +29,7 @@ unsafe impl Plain for drm_mode_set_plane {}
 // SAFETY: it is an integer.
 unsafe impl Plain for u32 {}
 
-/// A KMS call. [`Request::effect`] says what it would do.
+/// A KMS call, copied out of the program that made it. [`Request::effect`] says what it would do.
 #[derive(Debug, Clone)]
 pub struct Request(pub(super) Kind);
 
@@ -38,7 +38,7 @@ pub(super) enum Kind {
     /// A page flip, or the news that a buffer has been drawn into. The kernel lets neither start or end video.
     Flip,
     RemoveBuffer(u32),
-    /// With an atomic commit's flags.
+    /// A call that may move video, with its flags if it is an atomic commit.
     Commit(Commit, u32),
 }
 

@@ -61,7 +61,7 @@ impl Crtc {
         })
     }
 
-    /// The kernel is asked, since the twin does not know what has happened since it was forked.
+    /// Whether our own file is master. The kernel is asked each time, since the twin's memory is as old as its fork.
     fn is_master(&self) -> bool {
         objects::is_master(self.pipe.file())
     }

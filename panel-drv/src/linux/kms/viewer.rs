@@ -42,7 +42,8 @@ fn unreadable(why: impl Into<String>) -> io::Error {
     io::Error::other(why.into())
 }
 
-/// Which colour is where makes no difference to the brightest of them.
+/// A buffer's format, and whether it has alpha. A zone needs only the brightest colour of a pixel, so RGB and BGR are
+/// the same here.
 fn format_of(buffer: &drm_mode_fb_cmd2) -> io::Result<(LayerFormat, bool)> {
     if buffer.flags & drm_ffi::DRM_MODE_FB_MODIFIERS == 0 {
         return Err(unreadable(

@@ -80,7 +80,8 @@ impl Client {
         self.address = None;
     }
 
-    /// Comes before each request, so that the first may come as late as it likes.
+    /// The service drops a connection that asks nothing for ten seconds. So one that has been idle since it was made is
+    /// made again before its first request.
     fn renew_if_stale(&mut self) -> Result<()> {
         if let Some(since) = self.unused_since.take()
             && since.elapsed() > STALE

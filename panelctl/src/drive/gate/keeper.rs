@@ -32,7 +32,7 @@ const TWIN_MARGIN: Duration = Duration::from_millis(500);
 #[derive(serde::Serialize, serde::Deserialize)]
 pub enum Report {
     Gated,
-    /// With the program's exit code.
+    /// The program has ended with this exit code, or was ended for this reason.
     Ended(Result<u8>),
 }
 
@@ -56,7 +56,8 @@ struct Launcher {
 }
 
 impl Launcher {
-    /// Gives the listener too, or why there is none.
+    /// Installs the filter on a new thread, which then waits to start the program. Also gives the filter's listener, or
+    /// why there is none.
     fn new(program: &Program, privileges: Option<Privileges>) -> Result<(Self, Result<Listener>)> {
         let mut command = program.command();
         let ((go, may_go), (start, started), (give, listener)) =
@@ -123,7 +124,8 @@ impl<'a> Keeper<'a> {
             .as_mut()
             .map_err(|error| error.clone())
             .and_then(Self::await_end);
-        // `run` may end now. Having worked once, this call cannot fail.
+        // `run` exits once it has our report, and that must not end the program's children. Having worked once, this
+        // call cannot fail.
         let _ = set_pdeathsig(None);
         Report::Ended(outcome).send(&report);
         if let Ok(keeper) = &mut keeper {
@@ -206,7 +208,7 @@ impl<'a> Keeper<'a> {
         }
     }
 
-    /// Says whether the event was the end of every process.
+    /// Acts on a signal or on the service's demand. Says whether that has ended every process of the program.
     fn take(&mut self, event: Event) -> bool {
         match event {
             Event::Signal(Signal::SIGCHLD, _) | Event::Signal(_, Origin::Keyboard) => return false,
@@ -222,7 +224,7 @@ impl<'a> Keeper<'a> {
         true
     }
 
-    /// The program's exit code.
+    /// Waits for the program to end, gives the display back, and gives the program's exit code.
     fn await_end(&mut self) -> Result<u8> {
         let mut interrupted = false;
         let mut all_ended = false;
@@ -423,7 +425,8 @@ impl Watcher {
             }
             rules_broken = status.rules_broken();
         };
-        // The service's twin is going dark now. Behind the gate it holds the card; otherwise video must outlast that.
+        // The service has died, and its twin is putting the panel dark. Behind the gate the twin holds the card, so the
+        // program may end at once. With no gate its end stops video, so it must first run on for the wait after dark.
         match self.gate.filter(|gate| gate.stance() != Stance::Lifted) {
             Some(gate) => gate.take_stance(Stance::Shut),
             None => thread::sleep(self.dark_time + TWIN_MARGIN),

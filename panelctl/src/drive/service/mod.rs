@@ -54,7 +54,7 @@ pub enum Reach {
     Private,
 }
 
-/// A hold on a service from another thread of its process.
+/// A handle by which another thread of the process stops or questions a service.
 #[derive(Clone)]
 pub struct Handle {
     engine: Remote,
@@ -328,7 +328,7 @@ fn take_panel(
             return Ok(panel);
         }
         Some(Err(doubt)) => {
-            log::warn!("the panel cannot be kept lit, and goes down in order: {doubt}")
+            log::warn!("the panel cannot be kept lit, and goes down in order: {doubt}");
         }
         None => {}
     }

@@ -11,7 +11,7 @@ impl<T> Reply<T> {
         (Self(sender), answer)
     }
 
-    /// It never waits.
+    /// Sends the answer, without waiting for the asker to take it.
     pub fn give(&self, answer: Result<T>) {
         // An asker that has gone wants no answer.
         let _ = self.0.try_send(answer);

@@ -66,7 +66,7 @@ impl State {
         self.failure = None;
     }
 
-    /// What was not seen is never dimmed.
+    /// Gives every zone its full light, since a zone that is dimmed blindly could hide part of the picture.
     fn cannot_see(&mut self, why: impl Into<String>) {
         self.needed.fill(1.0);
         self.status.unreadable = (self.status.mode == DimmingMode::Auto).then(|| why.into());
@@ -172,12 +172,12 @@ impl Dimming {
         lock(&self.state).status.clone()
     }
 
-    /// Local dimming is about to be on.
+    /// Tells the engine that local dimming is about to be on, so that it first moves PWM to the frame rate.
     pub fn announce(&self) {
         self.port.announce(true);
     }
 
-    /// The levels must have been checked.
+    /// Sends these levels in each frame from now on. The caller must have checked them against the port's plan.
     pub fn set(&self, levels: &[u16]) -> Result<()> {
         self.change(|state| {
             self.port.announce(true);

@@ -6,7 +6,7 @@ use crate::drive::threads::lock;
 use panel_drv::hal::Vsync;
 use std::time::{Duration, Instant};
 
-/// Under the engine's.
+/// This thread's real-time priority. It is under the engine's, so that no packet delays a power step.
 const PRIORITY: u8 = 40;
 /// Another program's picture counts as unseen when the last look at it is this old.
 const STALE: Duration = Duration::from_millis(500);

@@ -23,7 +23,7 @@ pub struct Care {
     settings: CareSettings,
     hours: Hours,
     calendar_due: Time,
-    /// Up to when light has been counted, while it is on.
+    /// The time up to which the panel's light has been added to the day's hours. `None` while it is dark.
     counted: Option<Time>,
     /// The limit put the panel off, and the next day lights it again.
     rationed: bool,

@@ -71,7 +71,7 @@ pub enum Order {
     Wake,
     NewPicture,
     TraceStart,
-    /// Only take a turn.
+    /// Does nothing, so the answer is a snapshot that is newer than the request.
     Turn,
     Stop,
 }
@@ -95,12 +95,12 @@ pub enum Job {
     Gone(ClientId),
     /// The systemd watchdog asks whether the engine still turns.
     Ping(Reply<()>),
-    /// With what asked for it.
+    /// Powers down and ends the service. The text names what asked for that.
     Stop(String),
     TwinDied,
 }
 
-/// Another thread's hold on the engine.
+/// A handle by which another thread gives the engine jobs, and reads its latest snapshot.
 #[derive(Clone)]
 pub struct Remote {
     jobs: Sender<Job>,
@@ -108,7 +108,7 @@ pub struct Remote {
     latest: Arc<Mutex<Arc<Snapshot>>>,
 }
 
-/// The engine's end of its remotes.
+/// Where the engine takes the jobs of every [`Remote`], and leaves its snapshots for them.
 pub struct Inbox {
     jobs: Receiver<Job>,
     wake: Arc<EventFd>,

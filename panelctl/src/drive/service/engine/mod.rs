@@ -30,7 +30,8 @@ use waiters::{Awaited, OptionChange, Waiters};
 use wanted::Wanted;
 use watchers::{Watchers, scene_changed};
 
-/// Under the kernel's interrupt threads, which the power steps themselves depend on.
+/// The engine's real-time priority. It is under the 50 of the kernel's interrupt threads, which a GPIO expander's or an
+/// I2C bus's transfers wait for.
 const PRIORITY: u8 = 45;
 /// The most letters that are kept of what a kiosk says about its program's end.
 const LONGEST_REPORT: usize = 500;
@@ -60,7 +61,7 @@ pub struct Engine {
     last_drawn: Option<DateTime<Utc>>,
     /// Where the verdict on the gate's call goes.
     held_call: Option<Reply<Verdict>>,
-    /// Once the service is to end, how it will.
+    /// Set once the service has been told to end, to the result that it will exit with.
     ending: Option<Result<()>>,
 }
 
@@ -387,7 +388,8 @@ impl Engine {
                 return Ok(Awaited::Sleep);
             }
             Order::Stop => {
-                // The end waits for the display, and this client can send nothing more until then.
+                // The service ends only once it has the display back. If this client has borrowed it, it could not give
+                // it back while it waits for our answer.
                 self.release(caller.id);
                 self.wanted.set(Target::Off);
                 self.store.keep_wish(Wish::Stopped);

@@ -54,7 +54,8 @@ impl Awaited {
                 Some(Err(fault.about("the power-down failed")))
             }
             Self::Sleep => failure,
-            // The end itself still comes, once the program that holds it up has gone.
+            // The caller learns that the power-down is held up. The service still ends once the program or the rail
+            // lets it.
             Self::End if status.state == State::PoweringDown => failure,
             Self::End => None,
         }

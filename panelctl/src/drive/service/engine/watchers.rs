@@ -22,7 +22,7 @@ pub fn scene_changed(before: &Status, now: &Status) -> bool {
         || before.setting != now.setting
 }
 
-/// The steps of a fade are no news.
+/// Whether a watcher should hear of the brightness. A fade is told at its start and its end, and not at each step.
 fn brightness_changed(before: &Brightness, now: &Brightness) -> bool {
     before.requested != now.requested
         || before.fading != now.fading

@@ -74,14 +74,14 @@ pub enum Job {
     Quit,
 }
 
-/// What is on the screen.
+/// The picture of ours that was drawn last.
 #[derive(Clone)]
 pub struct OwnPicture {
     pub name: String,
     pub depth: Depth,
 }
 
-/// Another thread's hold on the one that draws.
+/// A handle by which another thread gives jobs to the one that draws.
 #[derive(Clone)]
 pub struct Painter {
     jobs: Sender<Job>,
@@ -193,7 +193,8 @@ impl Drawing {
         }
     }
 
-    /// Fails if a drawing does that nobody asked for.
+    /// Carries out a job. A client's job gets its failure in its reply, so this fails only for a drawing that no client
+    /// waits for.
     fn take(&mut self, job: Job) -> Result<()> {
         match job {
             Job::Show(content, reply) => reply.give(self.show(content)),

@@ -29,7 +29,8 @@ impl Uploads {
         format: PixelFormat,
         size: [u32; 2],
     ) -> Result<Frame> {
-        // Until the whole frame has been read.
+        // If the frame is not read to its end, its remaining bytes would be taken for requests, so the connection must
+        // end.
         stream.derailed = true;
         let Some(_counted) = self.count.add_within(MAX_UPLOADS) else {
             return Err(Error::busy(format!(

@@ -149,7 +149,8 @@ impl SocketFile {
         Ok(socket)
     }
 
-    /// A logout removes the runtime folder. The folder around that is the system's to make again.
+    /// A logout removes the user's runtime folder, and our socket with it. We make our own folder again once the next
+    /// login has made the one around it.
     fn bind_again(&self) -> io::Result<UnixListener> {
         if let Some(folder) = self.path.parent().filter(|folder| !folder.exists()) {
             fs::create_dir(folder)?;

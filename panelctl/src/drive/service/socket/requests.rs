@@ -32,7 +32,7 @@ const HANG_UP_PERIOD: Duration = Duration::from_millis(100);
 const LONGEST_FADE_MS: f64 = 3_600_000.0;
 const MOST_RETRIES: u32 = 100;
 
-/// A hold on each part of the service that a request may need.
+/// A handle to each part of the service that a request may need.
 #[derive(Clone)]
 pub struct Parts {
     pub plan: Arc<Plan>,
@@ -61,7 +61,7 @@ pub struct Session {
     parts: Parts,
     caller: Caller,
     pub stream: Stream,
-    /// What follows the next reply.
+    /// The frame whose bytes are sent after the next reply.
     pub payload: Option<Frame>,
     pub watching: bool,
 }
@@ -275,7 +275,8 @@ impl Session {
         self.parts.dimming.as_deref().ok_or_else(ending)
     }
 
-    /// PWM goes to the frame rate before the first packet.
+    /// With local dimming the LED driver needs PWM at the frame rate, so the engine changes that before the first
+    /// packet.
     fn prepare_to_dim(&self) -> Result<()> {
         self.dimming()?.announce();
         self.status_after(Order::Turn)?;

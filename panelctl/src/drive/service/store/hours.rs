@@ -35,7 +35,8 @@ impl Hours {
         }
     }
 
-    /// An earlier date wipes nothing. It is believed only when it has gone on to the next day, as a real one does.
+    /// Takes the clock's date. A later one starts a new day. An earlier one is probably a clock that has not been set
+    /// yet, so the hours are kept until that clock has itself passed a midnight.
     pub fn turn_to(&mut self, date: NaiveDate) {
         if date > self.day {
             *self = Self::new(date, self.undated, None);

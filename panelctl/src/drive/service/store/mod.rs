@@ -127,7 +127,7 @@ struct Writer {
 
 pub struct Store {
     pub notes: Vec<String>,
-    /// The one of the notes that each `on` repeats.
+    /// The note that the state cannot be stored, which each `on` repeats.
     pub warning: Option<String>,
     written: Record,
     written_at: Option<Time>,
@@ -299,7 +299,8 @@ fn take_over(places: &Places, panel: &Panel, notes: &mut Vec<String>) -> (Record
     let Err(why) = places.write(&record) else {
         return (record, None);
     };
-    // Before this boot the lamps may have had any spell, and nothing could be written of it.
+    // Nothing could be stored before this boot either, so the lamps may just have had their longest spell of deep
+    // dimming.
     if stopgap.is_none() {
         record.deep_dimming_owed_s = None;
         places.write_stopgap(Some(&record));
