@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+import exported
 import gate
 import importing
 import on_arm
@@ -30,6 +31,7 @@ GROUPS = {
     "import": importing.measure,
     "power": power.measure,
     "board": on_board.measure,
+    "exported": exported.measure,
     "gate": gate.measure,
     "arm": on_arm.measure,
 }

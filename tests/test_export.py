@@ -146,7 +146,7 @@ mark again; $MORE
 echo 0 >/sys/kernel/tracing/tracing_on; cat /sys/kernel/tracing/trace >$OUT/kernel.trace; echo 0 >/run/job/status
 echo 1 >/sys/kernel/tracing/tracing_on; echo 1 >/proc/sys/kernel/tracepoint_printk; dmesg -n 8
 echo devices >/sys/power/pm_test; echo 1 >/sys/module/suspend/parameters/pm_test_delay
-cp "$(command -v busybox)" /run; sync; cd /run
+cp "$(command -v busybox)" /run; mount -t tmpfs log /var/log; sync; cd /run
 exec /run/busybox sh -c 'echo "tracing_mark_write: mark suspend" >/dev/kmsg; echo freeze >/sys/power/state
     echo "tracing_mark_write: mark poweroff" >/dev/kmsg; exec /run/busybox poweroff -nf' </dev/null &>/dev/null
 """

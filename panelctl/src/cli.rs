@@ -171,7 +171,7 @@ impl Cli {
                 .transpose()
         };
         match &self.command {
-            Command::Status => run(&|panel| panel.status()),
+            Command::Status(args) => run(&|panel| panel.check(args)),
             Command::Brightness(args) => run(&|panel| panel.brightness(args)),
             Command::On => run(&|panel| panel.on()),
             Command::Blank => run(&|panel| panel.blank()),

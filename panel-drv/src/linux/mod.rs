@@ -20,9 +20,9 @@ mod guard;
 mod heartbeat;
 mod hwmon;
 mod i2c;
+mod inherited;
 #[doc(hidden)]
 pub mod kernel_panel;
-mod inherited;
 mod kms;
 mod look;
 mod passing;

@@ -1,7 +1,7 @@
 //! The commands on a panel whose sequence is a kernel driver's. Its light goes through the backlight class, and its state
 //! is read from sysfs, so those work beside any desktop. Only a picture needs the service, which then holds the display.
 
-use super::brightness;
+use super::{brightness, status};
 use crate::args::Global;
 use crate::drive::client::Client;
 use crate::drive::instance::Instance;
@@ -58,20 +58,42 @@ impl<'a> KernelPanel<'a> {
             .ok_or_else(|| Error::invalid("the board file's [kernel] table names no backlight"))
     }
 
-    pub fn status(&self) -> Result<ExitCode> {
-        let has_video = kernel_panel::has_video(&self.plan)?;
-        let duties = match self.light()? {
-            Some(light) => Some([
-                light.requested()?,
-                if has_video { light.actual()? } else { 0.0 },
-            ]),
-            None => None,
+    /// The duty that was asked for and the one that is given, in percent.
+    fn duties(&self, light: &Light) -> Result<[f64; 2]> {
+        let actual = if kernel_panel::has_video(&self.plan)? {
+            light.actual()?
+        } else {
+            0.0
         };
-        let state = match duties {
-            _ if !has_video => State::Off,
-            Some([_, 0.0]) => State::Blank,
-            _ => State::On,
-        };
+        Ok([light.requested()?, actual])
+    }
+
+    fn state(&self) -> Result<State> {
+        if !kernel_panel::has_video(&self.plan)? {
+            return Ok(State::Off);
+        }
+        match self.light()? {
+            Some(light) if light.actual()? == 0.0 => Ok(State::Blank),
+            _ => Ok(State::On),
+        }
+    }
+
+    /// `status`. The kernel keeps no wish of an operator's, so a health check asks whether the panel is lit.
+    pub fn check(&self, args: &status::Args) -> Result<ExitCode> {
+        self.status()?;
+        match self.state()? {
+            state if args.check && state != State::On => {
+                let error = Error::hardware(format!("the panel is {state}, and not lit"));
+                Ok(output::failure(&error, false))
+            }
+            _ => Ok(ExitCode::SUCCESS),
+        }
+    }
+
+    fn status(&self) -> Result<ExitCode> {
+        let state = self.state()?;
+        let has_video = state != State::Off;
+        let duties = self.light()?.map(|light| self.duties(&light)).transpose()?;
         let (device, connector) = self.plan.display();
         let mode = has_video
             .then(|| linux::live_mode(device, connector).ok())
@@ -152,12 +174,20 @@ impl<'a> KernelPanel<'a> {
         if self.global.json {
             return self.status();
         }
-        let actual = if kernel_panel::has_video(&self.plan)? {
-            light.actual()?
-        } else {
-            0.0
-        };
-        output::line(in_words([light.requested()?, actual]))?;
+        output::line(in_words(self.duties(&light)?))?;
+        Ok(ExitCode::SUCCESS)
+    }
+
+    /// The state in one line, after a command that has changed it.
+    fn summary(&self) -> Result<ExitCode> {
+        if self.global.json {
+            return self.status();
+        }
+        let model = &self.plan.profile().model;
+        output::line(format!(
+            "{model} is {}, by the kernel's word",
+            self.state()?
+        ))?;
         Ok(ExitCode::SUCCESS)
     }
 
@@ -169,12 +199,20 @@ impl<'a> KernelPanel<'a> {
         if !kernel_panel::has_video(&self.plan)? {
             Client::start(self.global)?.ask(&Request::On { retries: None })?;
         }
-        self.status()
+        if let Some(light) = self.light()?
+            && light.requested()? > 0.0
+            && light.actual()? == 0.0
+        {
+            return Err(Error::hardware(
+                "the driver keeps the light off; see the kernel's log, and try `panelctl cycle`",
+            ));
+        }
+        self.summary()
     }
 
     pub fn blank(&self) -> Result<ExitCode> {
         self.needed_light()?.switch(false)?;
-        self.status()
+        self.summary()
     }
 
     /// The service keeps the display, since the console would light the panel again.
@@ -182,7 +220,7 @@ impl<'a> KernelPanel<'a> {
         if kernel_panel::has_video(&self.plan)? {
             Client::start(self.global)?.ask(&Request::Off {})?;
         }
-        self.status()
+        self.summary()
     }
 
     pub fn stop(&self) -> Result<ExitCode> {
@@ -190,7 +228,7 @@ impl<'a> KernelPanel<'a> {
             client.ask(&Request::Stop {})?;
             client.wait_for_end();
         }
-        self.status()
+        self.summary()
     }
 
     pub fn refuse_bringup(&self) -> Result<ExitCode> {

@@ -21,7 +21,7 @@ const FAULTS_SHOWN: usize = 5;
 pub struct Args {
     /// Exit 3 unless the panel is as it was last asked to be, for a health check
     #[arg(long)]
-    check: bool,
+    pub check: bool,
     /// With --check, a lit program must also have drawn within this time, such as 30s
     #[arg(long, value_name = "TIME", requires = "check", value_parser = duration)]
     drawn_within: Option<Duration>,

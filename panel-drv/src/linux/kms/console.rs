@@ -108,7 +108,8 @@ type TurnedOff = Arc<OnceLock<&'static str>>;
 /// Keeps the console from setting a mode: from [`Hold::start`] on, and otherwise from its drop.
 #[derive(Debug)]
 pub(super) struct Hold {
-    connector: Connector,
+    /// None once the console is to be left alone.
+    connector: Option<Connector>,
     turned_off: TurnedOff,
 }
 
@@ -119,17 +120,22 @@ pub(super) struct Release(TurnedOff);
 pub(super) fn guard(connector: &Connector) -> (Hold, Release) {
     let turned_off = TurnedOff::default();
     let hold = Hold {
-        connector: connector.clone(),
+        connector: Some(connector.clone()),
         turned_off: turned_off.clone(),
     };
     (hold, Release(turned_off))
 }
 
 impl Hold {
+    /// Leaves the console alone. Under a kernel driver its video does no harm, and it is to come back when we leave.
+    pub fn waive(&mut self) {
+        self.connector = None;
+    }
+
     /// The parameter is the whole machine's, and another panel's service turns it back on as it ends. So this is
     /// called again before each loan.
     pub fn start(&self) {
-        if has_console(&self.connector)
+        if self.connector.as_ref().is_some_and(has_console)
             && let Some(path) = parameter()
             && fs::read(path).is_ok_and(|value| value.starts_with(b"Y"))
             && fs::write(path, "N").is_ok()
@@ -141,11 +147,11 @@ impl Hold {
 
 impl Drop for Hold {
     fn drop(&mut self) {
-        if self.connector.is_enabled() {
+        let Some(connector) = self.connector.as_ref().filter(|it| !it.is_enabled()) else {
             return;
-        }
-        if is_unchecked(&self.connector) {
-            log::warn!("{}", advice(&self.connector));
+        };
+        if is_unchecked(connector) {
+            log::warn!("{}", advice(connector));
         }
         self.start();
     }

@@ -36,7 +36,11 @@ use video::{Crtc, Vblank};
 pub(super) fn open(plan: &Plan, hardware: &mut Hardware) -> Result<()> {
     let video = &plan.file.video;
     let connector = Connector::find(video.device.as_deref(), video.connector.as_deref())?;
-    let card = Card::open(&connector)?;
+    let mut card = Card::open(&connector)?;
+    let has_kernel_driver = plan.kernel_driver().is_some();
+    if has_kernel_driver {
+        card.console.waive();
+    }
     let ours = video.owner == VideoOwner::Panelctl;
     card.probe(&connector.name)?;
     if !ours {
@@ -62,7 +66,7 @@ pub(super) fn open(plan: &Plan, hardware: &mut Hardware) -> Result<()> {
         }
         hardware.screen = Some(Box::new(buffers));
     }
-    if has_console(&connector) {
+    if has_console(&connector) && !has_kernel_driver {
         hardware.notes.push(console::advice(&connector));
     }
     hardware.vsync = Some(Box::new(Vblank::new(pipe.clone())));

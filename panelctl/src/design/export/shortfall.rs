@@ -4,7 +4,6 @@ use super::{Export, Form};
 use crate::design::overlay::Enable;
 use crate::output::figure;
 use panel_drv::check::{Checker, Row, Setup, Verdict};
-use panel_drv::profile::Gap;
 use panel_drv::{Signal, Time, Wire};
 use serde::Serialize;
 use std::collections::BTreeMap;
@@ -80,20 +79,21 @@ impl Export<'_> {
         let mut setup = Setup::of(&self.plan);
         setup.signals.remove(&Signal::TxEn);
         let mut checker = Checker::new(self.profile(), setup);
-        let mut shortest_ms: BTreeMap<Gap, f64> = BTreeMap::new();
+        let mut shortest_ms: BTreeMap<usize, f64> = BTreeMap::new();
         let events = self.rehearse();
         for event in &events {
             checker.feed(event);
-            for span in checker.spans().iter().filter(|span| span.order.is_none()) {
-                let shortest = shortest_ms.entry(span.gap).or_insert(f64::MAX);
+            for span in checker.spans() {
+                let shortest = shortest_ms.entry(span.row).or_insert(f64::MAX);
                 *shortest = shortest.min(span.ms.unwrap_or(f64::MAX));
             }
         }
-        let mut rows = checker.finish(events.last().map_or(Time::ZERO, |event| event.at));
-        rows.retain(|row| row.verdict == Verdict::Fail);
-        let mut broken: Vec<Shortfall> = rows.into_iter().map(Shortfall::of_row).collect();
+        let rows = checker.finish(events.last().map_or(Time::ZERO, |event| event.at));
+        let failed = rows.iter().filter(|row| row.verdict == Verdict::Fail);
+        let mut broken: Vec<Shortfall> = failed.cloned().map(Shortfall::of_row).collect();
         for (gap, limits) in self.profile().assumed_waits() {
-            if let (Some(least), Some(ms)) = (limits.min, shortest_ms.get(gap))
+            let row = rows.iter().position(|row| row.id == gap.name());
+            if let (Some(least), Some(ms)) = (limits.min, row.and_then(|row| shortest_ms.get(&row)))
                 && *ms < least
             {
                 let why = format!(
