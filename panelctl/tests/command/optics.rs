@@ -78,7 +78,7 @@ fn each_panel_is_judged_by_its_own_formula() {
         shell.expect(
             &format!("optics {model} sheet --strict"),
             (!unchecked.is_empty()).into(),
-            &["a goniometer (2)"],
+            &["to check them takes", "a goniometer ("],
         );
     }
 }
