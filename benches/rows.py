@@ -28,7 +28,7 @@ class Row:
         return self.target is not None and not self.ratio() <= self.target
 
     def __str__(self) -> str:
-        figures = [f"{value:.4g} {self.unit}".strip() for value in (self.ours, self.baseline)]
+        figures = [f"{value:.5g} {self.unit}".strip() for value in (self.ours, self.baseline)]
         verdict = ["", "not judged"]
         if self.target is not None:
             verdict = [f"{self.target:g}", "**missed**" if self.is_missed() else "met"]
