@@ -110,12 +110,18 @@ def test_a_kiosk_through_boot_sleep_restart_and_reboot(board, install):
         init=$!; soon pgrep -P $init >/tmp/init; inside() { nsenter -t "$(</tmp/init)" -p -m -r -w "$@"; }
         trap 'inside journalctl --no-pager | tail -60; cat /tmp/weston.log' ERR
         WITHIN=150 soon shows weston; soon lit; says '"gated":true'; grep 'logind: session control granted' /tmp/weston.log
+        user panelctl test -w /sys/module/drm_kms_helper/parameters/fbdev_emulation
         mark crash; old=$(pgrep -x weston); kill -KILL $old; soon not shows weston; soon shows weston; soon lit
         mark sleep; echo freezer >/sys/power/pm_test; echo 1 >/sys/module/suspend/parameters/pm_test_delay
         echo 1 >/sys/kernel/tracing/events/power/suspend_resume/enable; same=$(pgrep -x weston)
         inside systemctl start suspend.target; soon says '"suspended":false'; soon lit; shows weston; [[ $(pgrep -x weston) == "$same" ]]
-        mark restart; inside systemctl kill --kill-whom=main -s KILL panelctl@panel; soon not powered; inside panelctl on
+        mark restart; inside systemctl kill --kill-whom=main -s KILL panelctl@panel; soon not powered; soon lit
         inside sh -c '[ $(systemctl show -P MainPID panelctl@panel) = $(pgrep -xo panelctl -u panelctl) ]'; soon shows weston; soon lit
+        mark night; inside panelctl off; soon not pgrep -x weston; inside systemctl restart panelctl@panel; soon says '"kiosk":true'
+        panelctl status --check; not powered; inside panelctl on; soon shows weston; soon lit
+        mark frozen; inside sh -c 'systemctl freeze panelctl@panel; sleep 6; systemctl thaw panelctl@panel'; soon panelctl status --check
+        mark timer; inside panelctl stop; inside systemd-run -q --wait -p Type=oneshot panelctl on; soon shows weston; soon lit
+        inside systemctl is-active -q panelctl@panel; inside journalctl -p warning -u panelctl@panel | grep 'died, so the guard'
         echo 1 >/sys/kernel/tracing/events/signal/signal_generate/enable; echo 'sig == 15' >/sys/kernel/tracing/events/signal/signal_generate/filter
         mark reboot; inside systemctl reboot || true; soon not pgrep -x 'weston|panelctl'; pkill -KILL -P $init || true"""
     overlay = (ROOT / "dts/virtual/lc320wxe.dtso").read_text()
@@ -123,6 +129,7 @@ def test_a_kiosk_through_boot_sleep_restart_and_reboot(board, install):
     run = board(config, prelude + script, overlay=overlay)
     run.assert_clean()
     expected = {"boot": UP, "crash": "", "sleep": f"{DOWN} {UP}", "restart": f"{DOWN} {UP}", "reboot": DOWN}
+    expected |= {"night": f"{DOWN} {UP}", "frozen": "", "timer": f"{DOWN} {UP}"}
     assert {mark: run.story(mark) for mark in expected} == expected
     asleep = [time for time, _ in run.events("suspend_resume")]
     assert run.edges("VLCD_EN", 0)[0] < asleep[0] and asleep[-1] < run.edges("VLCD_EN", 1)[1]

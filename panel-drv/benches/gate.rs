@@ -4,7 +4,7 @@
 
 use drm_ffi::mode::page_flip;
 use panel_drv::Profile;
-use panel_drv::linux::gate::{Answer, Listener, NoticeKind, Privileges, is_same_file};
+use panel_drv::linux::gate::{Answer, Listener, NoticeKind, Privileges, Purpose, is_same_file};
 use std::error::Error;
 use std::os::fd::AsFd;
 use std::time::Instant;
@@ -32,6 +32,7 @@ fn main() -> Result<(), Box<dyn Error>> {
             let NoticeKind::Kms(number) = notice.kind else {
                 panic!("nothing is opened")
             };
+            assert_eq!(notice.purpose(), Some(Purpose::Change));
             assert!(is_same_file(held.as_fd(), notice.thread, number));
             assert!(notice.read().is_ok_and(|request| request.is_plain_flip(
                 held.as_fd(),
@@ -42,7 +43,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         }
     });
     let bare = flip_time(&card);
-    give.send(Listener::install(Privileges::MayDrop)?)?;
+    give.send(Listener::install_without_opens(Privileges::MayDrop)?)?;
     println!(
         "What the gate adds to a flip / a 120 Hz frame\t{}\t{}\t0.02",
         flip_time(&card) - bare,

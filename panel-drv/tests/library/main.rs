@@ -8,6 +8,7 @@ mod dimming;
 mod edges;
 mod external_driver;
 mod gate;
+mod hand_overs;
 mod layers;
 mod linux_panels;
 mod made_up;

@@ -4,6 +4,7 @@ mod bringup;
 mod check;
 mod common;
 mod export;
+mod kiosk;
 mod names;
 mod optics;
 mod panels;
