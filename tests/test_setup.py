@@ -267,10 +267,10 @@ def test_a_terminal_is_asked_first(card, answer, code):
 
 def test_the_console_is_kept_on_request_and_then_by_the_board_file(card):
     card.setup("lc320wxe")
-    assert "until the service starts" in card.setup("lc320wxe", "--console")
+    assert "until the service starts" not in card.setup("lc320wxe", "--console")
     assert "[video]\nconsole = true\n" in card.board_file.read_text()
-    card.board_file.write_text(card.board_file.read_text() + "\n[service]\non_at_start = true\n")
-    card.setup("lc320wxe")
+    card.board_file.write_text(card.board_file.read_text().replace("\nTX_EN =", "\n# TX_EN ="))
+    assert "until the service starts" in card.setup("lc320wxe")
     assert [word for word in card.cmdline.read_text().split() if "fbdev" in word] == [
         "drm_kms_helper.fbdev_emulation=1"
     ]

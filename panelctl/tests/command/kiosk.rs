@@ -140,7 +140,13 @@ fn a_lasting_fault_is_not_overruled_and_is_remembered() {
         shell.json("status", 0)["recent_faults"],
         status["recent_faults"]
     );
-    assert_eq!(status["recent_faults"][1]["cause"], "backlight-status");
+    let faults = status["recent_faults"].as_array().unwrap().iter();
+    assert_eq!(
+        faults
+            .filter(|it| it["cause"] == "backlight-status")
+            .count(),
+        2
+    );
 }
 
 #[test]
