@@ -1,9 +1,11 @@
 """The kernel's console, hand-overs between programs, and a panel that is found lit. Each test is one boot."""
 
 import json
+import shutil
+import subprocess
 
 import pytest
-from board import DOWN, UP
+from board import DOWN, ROOT, UP
 from test_gate import PROGRAMS, kms, on_lvds, stories
 
 pytestmark = pytest.mark.board
@@ -41,7 +43,7 @@ def test_the_console_and_a_frame_buffer_program(tmp_path):
     run = on_lvds(tmp_path, script, ("[video]", "[video]\nconsole = true"))
     expected = dict.fromkeys(["getty", "terminals", "fb0", "pattern", "under-run", "weston"], "") | {"off": DOWN}
     assert stories(run, *expected) == expected
-    assert run.broken(before="user") == [] and run.broken() == ["video ran while VLCD was off"]
+    assert run.broken(before="user") == [] and run.broken() == ["video started while VLCD was off"]
     assert run.story("user").startswith("+VLCD_EN +VIDEO -VIDEO -VLCD_EN +VIDEO -VIDEO")
 
 
@@ -96,6 +98,36 @@ def test_hand_overs(tmp_path):
     expected = dict.fromkeys(["splash", "lease", "legacy", "timer", "container", "user"], "")
     assert stories(run, *expected) == expected
     assert "last drawn" in (run.out / "legacy").read_text()
+
+
+def test_a_driver_that_restarts_video_for_a_new_format(tmp_path):
+    kernel = subprocess.run([ROOT / "tests/virtual-board/build"], stdout=subprocess.PIPE, text=True, check=True).stdout
+    shutil.copy(ROOT / "tests/lib/restarts.c", tmp_path)
+    (tmp_path / "Kbuild").write_text("obj-m := restarts.o\n")
+    subprocess.run(["make", "-s", "-C", f"{kernel.strip()}/headers", f"M={tmp_path}", "modules"], check=True)
+    calls = f"""
+        def set_plane(buffer):
+            card.call(0xB7, "12I", card.planes[PRIMARY], card.crtc, buffer.id, 0, 0, 0, 1366, 768, 0, 0, 768 << 16, 1366 << 16)
+        def set_crtc(buffer):
+            connectors = array(ctypes.c_uint32, [card.connector])
+            card.call(0xA2, "Q7I68s", ctypes.addressof(connectors), 1, card.crtc, buffer.id, 0, 0, 0, 1, modeinfo("{MODE}"))
+        shallow = Buffer(card, 1366, 768, "RG16")
+        card.set_mode("{MODE}"); card.call(0x0D, "QQ", 3, 0); card.call(0x0D, "QQ", 2, 1)
+        mark("same"); set_plane(Buffer(card, 1366, 768)); set_crtc(card.buffer); set_plane(card.buffer)
+        mark("plane"); set_plane(shallow); wait_for("lit")
+        mark("crtc"); set_crtc(card.buffer); wait_for("lit")
+        mark("atomic"); card.call(0x0D, "QQ", 3, 1); assert card.commit(MODESET, card.place(shallow)) == 0; wait_for("lit")
+        mark("exit")"""
+    script = f"""{CONSOLE} busybox insmod {tmp_path}/restarts.ko; panelctl on; panelctl run -- {kms(calls)}; ours
+        mark console; panelctl console; soon shows .fbcon; soon lit
+        mark end; says '"faults":0'; panelctl stop"""
+    run = on_lvds(tmp_path, script)
+    run.assert_clean()
+    expected = {"same": "", "console": "-BL_ON -VIDEO +VIDEO +BL_ON"}
+    expected |= dict.fromkeys(["plane", "crtc", "atomic"], f"{DOWN} {UP}")
+    assert stories(run, *expected) == expected
+    # Our picture's return may or may not come before VLCD has gone off.
+    assert run.order("VIDEO", "BL_ON", during="exit") == expected["console"]
 
 
 def test_a_lit_panel_is_kept_and_a_programs_colours_are_not(board):
