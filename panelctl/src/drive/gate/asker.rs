@@ -43,6 +43,8 @@ pub struct Asker {
     /// A copy of ours stayed master after the program had closed that card, and no master has been seen since. A
     /// file that was opened meanwhile would have been master, and is not.
     owes_master: bool,
+    /// The program's last call that moved video has ended it, as DPMS off does.
+    has_display_off: bool,
 }
 
 impl Asker {
@@ -53,6 +55,7 @@ impl Asker {
             tree,
             fitting,
             owes_master: false,
+            has_display_off: false,
         }
     }
 
@@ -335,7 +338,13 @@ impl Asker {
     fn decide(&mut self, request: &Request, card: BorrowedFd<'_>) -> Result<Answer> {
         let mut effect = request.effect(card, self.gate.address);
         // While we have stopped video, the card is not as the program believes, so the call is judged afterwards.
-        if !matches!(effect, Ok(Effect::Elsewhere)) && self.gate.stance() != Stance::Clear {
+        // A program that switched its display off itself knows that it is off, and its start need not wait for that.
+        let is_certain = match effect {
+            Ok(Effect::Here(Call::Start(_), _)) => self.has_display_off,
+            Ok(Effect::Elsewhere) => true,
+            _ => false,
+        };
+        if !is_certain && self.gate.stance() != Stance::Clear {
             self.ask(Call::Flip, None)?;
             effect = request.effect(card, self.gate.address);
         }
@@ -346,7 +355,7 @@ impl Asker {
             Err(error) => return Ok(fail(&error)),
         };
         if let Call::Start(mode) = call {
-            self.ask(Call::Test(mode), None)?;
+            mode.check(&self.gate.profile)?;
         }
         // The panel does not go dark for a call that the driver would refuse.
         if matches!(call, Call::Start(_) | Call::End)
@@ -354,7 +363,11 @@ impl Asker {
         {
             return Ok(fail(&error));
         }
-        self.ask(call, commit)
+        let answer = self.ask(call, commit)?;
+        if matches!(call, Call::Start(_) | Call::End) {
+            self.has_display_off = call == Call::End;
+        }
+        Ok(answer)
     }
 
     /// Notes that the program draws. A player that updates a plane at each frame takes turns among a few buffers, so

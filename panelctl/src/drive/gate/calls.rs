@@ -44,7 +44,7 @@ pub struct Gate {
     pub listener: Listener,
     pub address: Address,
     pub console: Option<Console>,
-    profile: Profile,
+    pub profile: Profile,
     shared: Mutex<Shared>,
 }
 
