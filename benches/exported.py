@@ -22,4 +22,6 @@ def measure(folder: Path) -> Iterator[Row]:
     output("dtc", "-@", "-o", out / "panel.dtbo", out / "lc320wxe.dtso")
     output("tests/virtual-board/run", "-o", out, "-d", out / "panel.dtbo", "bash", "-c", CYCLES, "-", out)
     times = spans(events(out / "kernel.trace"), f"{VLCD} 1", f"{BL_ON} 1")
-    yield Row("LC320WXE under its exported driver, enable to light / the floor", statistics.median(times), FLOOR_MS, 1.02)
+    yield Row(
+        "LC320WXE under its exported driver, enable to light / the floor", statistics.median(times), FLOOR_MS, 1.02
+    )

@@ -26,11 +26,15 @@ def build(folder):
 class Exported:
     def __init__(self, folder, panel, *arguments, board="virtual", code=0):
         self.folder = folder
-        self.result = json.loads(panelctl("--json", "export", panel, "--board", board, "--out", folder, *arguments, code=code))
+        self.result = json.loads(
+            panelctl("--json", "export", panel, "--board", board, "--out", folder, *arguments, code=code)
+        )
         (overlay,) = folder.glob("*.dtso")
         self.overlay = overlay.read_text()
         # The tests' boards keep their file in another folder.
-        self.config = re.sub(r'panel = "(.*\.toml)"', rf'panel = "{folder}/\1"', overlay.with_suffix(".toml").read_text())
+        self.config = re.sub(
+            r'panel = "(.*\.toml)"', rf'panel = "{folder}/\1"', overlay.with_suffix(".toml").read_text()
+        )
 
     def broken(self):
         return {rule["id"] for rule in self.result["not_kept"] if rule["sequence"]}
@@ -48,7 +52,7 @@ def failed(report):
 def random_profile(seed):
     """Further supplies and pins in any order against video, any kind of backlight, and names that are awkward in C."""
     dice = random.Random(seed)
-    model = dice.choice(["7", "a */ @p@ b", "X" * 50, "int", "Größe 10.1\\\""]) + str(seed)
+    model = dice.choice(["7", "a */ @p@ b", "X" * 50, "int", 'Größe 10.1\\"']) + str(seed)
     light = dice.choice(
         [
             'kind = "external", pwm_hz = 25000',
@@ -66,7 +70,9 @@ def random_profile(seed):
     chain = ["VLCD", *dice.sample([*pins, "VIDEO"], len(pins) + 1)]
     for first, then in zip(chain, chain[1:], strict=False):
         if [first, then] != ["VLCD", "VIDEO"]:
-            lines.append(f'[[order]]\nsymbol = "T1"\nfrom = "{first} on"\nto = "{then} on"\nmin_ms = {dice.randint(0, 40)}')
+            lines.append(
+                f'[[order]]\nsymbol = "T1"\nfrom = "{first} on"\nto = "{then} on"\nmin_ms = {dice.randint(0, 40)}'
+            )
     return "\n".join(lines) + "\n"
 
 
@@ -91,7 +97,9 @@ def test_a_spread_of_drivers_passes_the_kernels_checks(tmp_path, kernel_source):
     assert len(list(tmp_path.glob("*/*.ko"))) == len(panels) + 1
 
     sources = [path for path in tmp_path.glob("*/panel-*.c") if not path.name.endswith(".mod.c")]
-    assert tool(f"{kernel_source}/scripts/checkpatch.pl", "--no-tree", "--strict", "--no-summary", "-qf", *sources) == ""
+    assert (
+        tool(f"{kernel_source}/scripts/checkpatch.pl", "--no-tree", "--strict", "--no-summary", "-qf", *sources) == ""
+    )
     bindings = tmp_path / "bindings/display/panel"
     bindings.mkdir(parents=True)
     for binding in tmp_path.glob("*/*.yaml"):
@@ -208,7 +216,9 @@ def test_lc320wxe_under_its_driver(board, tmp_path):
 
 def test_four_rails_under_their_driver(board, tmp_path):
     run = live_through(board, Exported(tmp_path / "export", FOUR_RAILS))
-    ordered = [verdict for rule, verdict in verdicts(run.report()).items() if re.search("_(on|off)_to_.*_(on|off)$", rule)]
+    ordered = [
+        verdict for rule, verdict in verdicts(run.report()).items() if re.search("_(on|off)_to_.*_(on|off)$", rule)
+    ]
     assert ordered.count("pass") == 7
 
 
@@ -263,10 +273,15 @@ def test_a_vendors_driver_is_judged_from_its_tree_and_then_replaced(board, tmp_p
 
     # The tree has no line for the option pins, so a board file says that they are tied low.
     own = tmp_path / "own.toml"
-    own.write_text(panelctl("overlay", "lc320wxe", "--board", tmp_path / "vendor.dtb", "--board-file").replace('= "external"', '= "low"'))
+    own.write_text(
+        panelctl("overlay", "lc320wxe", "--board", tmp_path / "vendor.dtb", "--board-file").replace(
+            '= "external"', '= "low"'
+        )
+    )
     exported = Exported(tmp_path / "export", "lc320wxe", "--config", own, board=tmp_path / "vendor.dtb")
     script = f"insmod {exported.module()}; panelctl trace --twice"
-    run = board(exported.config, script, overlay=exported.overlay, flags=["-b", tmp_path / "vendor.dtb"])
+    tool("dtc", "-@", "-q", "-o", tmp_path / "panel.dtbo", input=exported.overlay)
+    run = board(exported.config, script, flags=["-b", tmp_path / "vendor.dtb", "-d", tmp_path / "panel.dtbo"])
     run.assert_clean()
 
 

@@ -32,7 +32,11 @@
 //! Signals have the datasheets' names. VLCD is the supply of the panel's logic, VBL that of its backlight, and BL_ON
 //! the pin that switches the light. Every failure is an [`Error`], whose [`ErrorKind`] says whose fault it is.
 
-#![warn(missing_docs, missing_debug_implementations, clippy::missing_errors_doc)]
+#![warn(
+    missing_docs,
+    missing_debug_implementations,
+    clippy::missing_errors_doc
+)]
 
 pub mod board;
 pub mod check;

@@ -14,6 +14,7 @@ mod bounded;
 mod clock;
 mod curve;
 mod doctor;
+#[doc(hidden)]
 pub mod gate;
 mod gpio;
 mod guard;
@@ -42,6 +43,7 @@ pub use doctor::{Finding, Severity, diagnose, live_mode};
 pub use guard::{Guard, TakeOver};
 pub use inherited::close_inherited_files;
 pub use look::{card_holders, former_identity, identity, signs_of_power};
+#[doc(hidden)]
 pub use passing::{receive_with_file, send_with_file};
 pub use process::{Stat, fork_helper, unblock_signals_for};
 pub use realtime::{Granted, realtime};

@@ -144,7 +144,7 @@ impl<'a> KernelPanel<'a> {
     }
 
     pub fn brightness(&self, args: &brightness::Args) -> Result<ExitCode> {
-        let (wish, light) = (args.wish()?, self.needed_light()?);
+        let (asked, light) = (args.asked()?, self.needed_light()?);
         let is_lightness = args.perceptual || self.plan.perceptual();
         let before = Duty::clamped(light.requested()?);
         let typed_before = if is_lightness {
@@ -152,17 +152,17 @@ impl<'a> KernelPanel<'a> {
         } else {
             before.percent()
         };
-        let typed = wish
+        let typed = asked
             .percent
             .map(Duty::percent)
-            .or(wish.change.map(|change| typed_before + change));
+            .or(asked.change.map(|change| typed_before + change));
         if let Some(typed) = typed.map(|percent| percent.clamp(0.0, 100.0)) {
             let goal = if is_lightness {
                 Duty::from_lightness(typed)
             } else {
                 Duty::clamped(typed)
             };
-            let steps = wish.fade.unwrap_or_default().div_duration_f64(FADE_STEP) as u32;
+            let steps = asked.fade.unwrap_or_default().div_duration_f64(FADE_STEP) as u32;
             for step in 1..steps {
                 let done = f64::from(step) / f64::from(steps);
                 let lightness = before.lightness() + (goal.lightness() - before.lightness()) * done;

@@ -51,14 +51,14 @@ impl FromStr for Level {
 }
 
 /// What the arguments ask for. With neither a percentage nor a change, the brightness is only shown.
-pub struct Wish {
+pub struct Asked {
     pub percent: Option<Duty>,
     pub change: Option<f64>,
     pub fade: Option<Duration>,
 }
 
 impl Args {
-    pub fn wish(&self) -> Result<Wish> {
+    pub fn asked(&self) -> Result<Asked> {
         // In `--fade 20`, what follows the flag is the level.
         let (level, fade) = match (self.percent, self.fade.as_deref()) {
             (None, Some(word)) => {
@@ -75,7 +75,7 @@ impl Args {
             None => (None, None),
         };
         let fade = fade.map(duration).transpose()?;
-        Ok(Wish {
+        Ok(Asked {
             percent,
             change,
             fade,
@@ -84,11 +84,11 @@ impl Args {
 }
 
 pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
-    let wish = args.wish()?;
+    let asked = args.asked()?;
     let request = Request::Brightness {
-        percent: wish.percent,
-        change: wish.change,
-        fade_ms: wish.fade.map(|fade| fade.as_secs_f64() * 1e3),
+        percent: asked.percent,
+        change: asked.change,
+        fade_ms: asked.fade.map(|fade| fade.as_secs_f64() * 1e3),
         perceptual: args.perceptual.then_some(true),
     };
     let now = Client::start_if(global, offers::own_brightness)?.ask(&request)?;

@@ -7,7 +7,7 @@ use crate::design::overlay::{Choice, Overlay, Owner};
 use crate::drive::instance::Instance;
 use crate::inputs::refuse_input;
 use crate::judge::capture::{self, Mapping, Options};
-use crate::judge::recorder::Recorder;
+use crate::judge::recorder::Recording;
 use crate::judge::report::Judging;
 use crate::output;
 use panel_drv::linux::{self, kernel_panel};
@@ -78,7 +78,7 @@ fn plan(global: &Global, args: &Args) -> Result<Plan> {
 }
 
 /// Has the kernel take the panel up and down. Only `--twice` leaves an off time to the driver, which may not keep it.
-fn cycle(plan: &Plan, args: &Args) -> Result<Recorder> {
+fn cycle(plan: &Plan, args: &Args) -> Result<Recording> {
     if plan.kernel_driver().is_none() {
         return Err(Error::invalid(
             "the board file has no [kernel] table, so no driver would power the panel for our video; to record the \
@@ -86,7 +86,7 @@ fn cycle(plan: &Plan, args: &Args) -> Result<Recorder> {
         ));
     }
     let pictures = plan.for_pictures_only()?;
-    let recorder = Recorder::start(plan)?;
+    let recording = Recording::start(plan)?;
     let mode = kernel_panel::preferred_mode(plan)?.unwrap_or(plan.setting().mode);
     if let Err(error) = mode.check(plan.profile()) {
         return Err(error.about("the driver's mode"));
@@ -117,12 +117,12 @@ fn cycle(plan: &Plan, args: &Args) -> Result<Recorder> {
     }
     // The console may light the panel again as soon as the card is closed.
     sleep(rest);
-    recorder.pause()?;
-    Ok(recorder)
+    recording.pause()?;
+    Ok(recording)
 }
 
-fn during_command(plan: &Plan, program: &OsString, arguments: &[OsString]) -> Result<Recorder> {
-    let recorder = Recorder::start(plan)?;
+fn during_command(plan: &Plan, program: &OsString, arguments: &[OsString]) -> Result<Recording> {
+    let recording = Recording::start(plan)?;
     // Standard output is the report's.
     let ended = Command::new(program)
         .args(arguments)
@@ -134,7 +134,7 @@ fn during_command(plan: &Plan, program: &OsString, arguments: &[OsString]) -> Re
         log::warn!("{name} ended with {status}");
     }
     sleep(LATE_POWER_OFF);
-    Ok(recorder)
+    Ok(recording)
 }
 
 pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
@@ -158,11 +158,11 @@ pub fn run(global: &Global, args: &Args) -> Result<ExitCode> {
         .open(path);
     opened.map_err(|error| output::cannot("write", path, error))?;
 
-    let recorder = match args.command.split_first() {
+    let recording = match args.command.split_first() {
         Some((program, arguments)) => during_command(&plan, program, arguments)?,
         None => cycle(&plan, args)?,
     };
-    let (text, mappings) = recorder.finish()?;
+    let (text, mappings) = recording.finish()?;
     output::write_file(path, text)?;
     let mappings: Vec<Mapping> = mappings
         .iter()

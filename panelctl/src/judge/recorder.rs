@@ -24,7 +24,7 @@ struct Traced {
     active_low: bool,
 }
 
-pub struct Recorder {
+pub struct Recording {
     tracefs: &'static Path,
     buffer: PathBuf,
     lines: Vec<Traced>,
@@ -119,7 +119,7 @@ fn traced_lines(plan: &Plan) -> Result<Vec<Traced>> {
     Ok(lines)
 }
 
-impl Recorder {
+impl Recording {
     pub fn start(plan: &Plan) -> Result<Self> {
         let tracefs = tracefs()?;
         let lock =
@@ -127,27 +127,27 @@ impl Recorder {
         if lock.try_lock().is_err() {
             return Err(Error::busy("another `panelctl trace` is recording"));
         }
-        let recorder = Self {
+        let recording = Self {
             lines: traced_lines(plan)?,
             buffer: tracefs.join("instances").join(OURS),
             tracefs,
             _lock: lock,
         };
         // A recording that was killed has left these behind.
-        recorder.remove();
-        fs::create_dir(&recorder.buffer).map_err(|error| failure(&recorder.buffer, &error))?;
-        recorder.set("trace_clock", "mono")?;
-        recorder.probe_video(plan)?;
-        if !recorder.lines.is_empty() {
-            let numbers = recorder
+        recording.remove();
+        fs::create_dir(&recording.buffer).map_err(|error| failure(&recording.buffer, &error))?;
+        recording.set("trace_clock", "mono")?;
+        recording.probe_video(plan)?;
+        if !recording.lines.is_empty() {
+            let numbers = recording
                 .lines
                 .iter()
                 .map(|line| format!("gpio == {}", line.number));
-            recorder.set(
+            recording.set(
                 "events/gpio/gpio_value/filter",
                 &crate::output::joined(numbers, " || "),
             )?;
-            recorder.set("events/gpio/gpio_value/enable", "1")?;
+            recording.set("events/gpio/gpio_value/enable", "1")?;
         }
         if let Some((chip, channel)) = kernel_panel::pwm_channel(plan)? {
             let filter = format!(
@@ -155,18 +155,18 @@ impl Recorder {
                 chip.trim_start_matches("pwmchip")
             );
             // Older kernels have no such fields. With one PWM in use, their trace serves all the same.
-            if let Err(error) = recorder.set("events/pwm/pwm_apply/filter", &filter) {
+            if let Err(error) = recording.set("events/pwm/pwm_apply/filter", &filter) {
                 log::warn!("every PWM is recorded, since the kernel cannot pick one: {error}");
             }
-            recorder.set("events/pwm/pwm_apply/enable", "1")?;
+            recording.set("events/pwm/pwm_apply/enable", "1")?;
         }
-        for line in &recorder.lines {
-            recorder.set(
+        for line in &recording.lines {
+            recording.set(
                 "trace_marker",
                 &format!("gpio_name: {} {}", line.number, line.name),
             )?;
         }
-        Ok(recorder)
+        Ok(recording)
     }
 
     fn set(&self, file: &str, value: &str) -> Result<()> {
@@ -245,7 +245,7 @@ impl Recorder {
     }
 }
 
-impl Drop for Recorder {
+impl Drop for Recording {
     fn drop(&mut self) {
         self.remove();
     }

@@ -45,8 +45,8 @@ fn the_simplest_form_that_keeps_every_rule_is_taken() {
     );
     let overlay = shell.read("out/plain.dtso");
     for delay in [
-        "off-on-delay-us = <400000>",
-        "startup-delay-us = <50000>",
+        "off-on-delay-us = <410000>",
+        "startup-delay-us = <60000>",
         "post-pwm-on-delay-ms = <210>",
         "pwm-off-delay-ms = <110>",
     ] {

@@ -3,7 +3,7 @@
 
 use super::Export;
 use super::c_source::fill;
-use super::wires::Kind;
+use super::wires::Resource;
 use crate::output::joined;
 use panel_drv::Signal;
 
@@ -102,7 +102,7 @@ examples:
 ...
 ";
 
-struct Property {
+struct BindingProperty {
     name: String,
     about: String,
     /// How many lines or channels it has. A supply has no count.
@@ -111,38 +111,38 @@ struct Property {
 }
 
 impl Export<'_> {
-    fn binding_properties(&self) -> Vec<Property> {
+    fn binding_properties(&self) -> Vec<BindingProperty> {
         let mut properties = Vec::new();
         for (number, switch) in self.switches().iter().enumerate() {
             let signal = switch.signal;
             let (about, example) = match switch.kind {
-                Kind::Supply => (
+                Resource::Supply => (
                     format!("The supply {signal}."),
                     format!("<&supply{number}>"),
                 ),
-                Kind::Reset => (
+                Resource::Reset => (
                     "The pin RESET, which is asserted while it is low.".into(),
                     format!("<&gpio {number} 1>"),
                 ),
-                Kind::Gpio if signal == Signal::TxEn => (
+                Resource::Gpio if signal == Signal::TxEn => (
                     "An enable that is on around video.".into(),
                     format!("<&gpio {number} 0>"),
                 ),
-                Kind::Gpio => (
+                Resource::Gpio => (
                     format!("The pin {signal}, which is asserted while it is high."),
                     format!("<&gpio {number} 0>"),
                 ),
             };
-            properties.push(Property {
+            properties.push(BindingProperty {
                 name: switch.property(),
-                items: (switch.kind != Kind::Supply).then_some(1),
+                items: (switch.kind != Resource::Supply).then_some(1),
                 about,
                 example,
             });
         }
         if self.board.lines.contains_key(&Signal::Pwm) {
             let period = self.plan.pwm_period(self.board.modes[0].refresh_hz());
-            properties.push(Property {
+            properties.push(BindingProperty {
                 name: "pwms".into(),
                 about: "The brightness input of the backlight's driver.".into(),
                 items: Some(1),
@@ -151,7 +151,7 @@ impl Export<'_> {
         }
         let faults = self.fault_lines().len();
         if faults > 0 {
-            properties.push(Property {
+            properties.push(BindingProperty {
                 name: "fault-gpios".into(),
                 about: "The Status pin of each LED driver, which is asserted on a fault.".into(),
                 items: Some(faults),

@@ -40,7 +40,7 @@ pub fn block_comment(text: &str) -> String {
         for part in letters.chunks(COMMENT_COLUMNS - 1).map(String::from_iter) {
             match lines.last_mut() {
                 Some(line) if line.len() + part.len() < COMMENT_COLUMNS => {
-                    *line += &format!(" {part}")
+                    *line += &format!(" {part}");
                 }
                 _ => lines.push(format!(" {part}")),
             }

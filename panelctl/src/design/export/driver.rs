@@ -5,7 +5,7 @@ use super::Export;
 use super::c_source::{block_comment, fill, modes};
 use super::levels::{FULL, Levels};
 use super::names::dashed;
-use super::wires::Kind;
+use super::wires::Resource;
 use crate::output::joined;
 use panel_drv::schedule::{Minimum, Step, Wait};
 use panel_drv::{Level, Signal};
@@ -29,19 +29,19 @@ fn constant(signal: Signal) -> String {
 
 /// The driver's `#define`s, each written once, in the order of their first use.
 #[derive(Default)]
-struct Figures(Vec<Figure>);
+struct Defines(Vec<Define>);
 
-struct Figure {
+struct Define {
     name: String,
     /// What it is the figure of, since two rules may have one symbol.
     about: String,
     value: String,
 }
 
-impl Figures {
+impl Defines {
     fn define(&mut self, name: &str, about: &str, value: impl ToString) {
         if !self.0.iter().any(|figure| figure.name == name) {
-            self.0.push(Figure {
+            self.0.push(Define {
                 name: name.into(),
                 about: about.into(),
                 value: value.to_string(),
@@ -64,7 +64,7 @@ impl Figures {
         about.extend(rule.reading.iter().map(|reading| format!(" {reading}")));
         let in_c = |text| format!("{}_US", dashed(text, 48).replace('-', "_").to_uppercase());
         let by_symbol = in_c(&rule.symbol);
-        let is_taken = |other: &Figure| other.name == by_symbol && other.about != about;
+        let is_taken = |other: &Define| other.name == by_symbol && other.about != about;
         let is_usable = rule.symbol.starts_with(['T', 't']) && !self.0.iter().any(is_taken);
         let name = if is_usable { by_symbol } else { in_c(&rule.id) };
         self.define_time(name, &about, rule.ms)
@@ -93,7 +93,7 @@ impl Figures {
     }
 
     fn text(&self) -> String {
-        let define = |Figure { name, about, value }: &Figure| {
+        let define = |Define { name, about, value }: &Define| {
             format!("{}\n#define {name} {value}\n", block_comment(about))
         };
         joined(self.0.iter().map(define), "\n")
@@ -101,9 +101,9 @@ impl Figures {
 }
 
 /// The rows of the driver's sequences.
-struct Rows<'a>(&'a mut Figures);
+struct StepRows<'a>(&'a mut Defines);
 
-impl Rows<'_> {
+impl StepRows<'_> {
     fn waits<'w>(&mut self, waits: impl IntoIterator<Item = &'w Wait>) -> Vec<String> {
         let row = |wait: &Wait| {
             let (signal, us) = (constant(wait.after), self.0.wait(wait));
@@ -129,14 +129,14 @@ fn switch(action: &str, signal: Signal) -> String {
 }
 
 /// One direction's steps, cut at video's edge and around the light.
-pub struct Parts {
+pub struct Phases {
     pub before_video: Vec<Step>,
     pub video_waits: Vec<Wait>,
     pub after_video: Vec<Step>,
     pub with_light: Vec<Step>,
 }
 
-impl Parts {
+impl Phases {
     pub fn of(steps: &[Step]) -> Self {
         let (with_light, others): (Vec<Step>, Vec<Step>) =
             steps.iter().cloned().partition(|step| step.goes_with_light);
@@ -153,8 +153,8 @@ impl Parts {
 }
 
 impl Export<'_> {
-    fn sequences(&self, figures: &mut Figures) -> String {
-        let [up, down] = [&self.schedule.up, &self.schedule.down].map(|steps| Parts::of(steps));
+    fn sequences(&self, figures: &mut Defines) -> String {
+        let [up, down] = [&self.schedule.up, &self.schedule.down].map(|steps| Phases::of(steps));
         let enable = |action| {
             Vec::from_iter(
                 self.board
@@ -164,7 +164,7 @@ impl Export<'_> {
             )
         };
         let video = |action| vec![switch(action, Signal::Video)];
-        let mut rows = Rows(figures);
+        let mut rows = StepRows(figures);
         let (on, off) = ("STEP_ON", "STEP_OFF");
         let waits = self.schedule.up.iter().flat_map(|step| &step.waits);
         let sequences = [
@@ -235,7 +235,7 @@ impl Export<'_> {
     }
 
     /// Defines the backlight's figures, and gives the parts of the template that it needs.
-    fn light_features(&self, figures: &mut Figures) -> Vec<&'static str> {
+    fn light_features(&self, figures: &mut Defines) -> Vec<&'static str> {
         let Some(light) = self.schedule.light else {
             return Vec::new();
         };
@@ -295,7 +295,7 @@ impl Export<'_> {
     }
 
     fn driver_source(&self) -> String {
-        let mut figures = Figures::default();
+        let mut figures = Defines::default();
         let sequences = self.sequences(&mut figures);
         let features = self.light_features(&mut figures);
         let switches = self.switches();
@@ -304,9 +304,9 @@ impl Export<'_> {
         signals.extend(features.contains(&"pwm").then_some(Signal::Pwm));
         let wires = switches.iter().map(|switch| {
             let (field, more) = match switch.kind {
-                Kind::Supply => ("supply", ""),
-                Kind::Gpio => ("gpio", ""),
-                Kind::Reset => ("gpio", ", .inverted = true"),
+                Resource::Supply => ("supply", ""),
+                Resource::Gpio => ("gpio", ""),
+                Resource::Reset => ("gpio", ", .inverted = true"),
             };
             format!(
                 "\t[{}] = {{ .{field} = \"{}\"{more} }},",

@@ -2,7 +2,7 @@
 
 use super::Export;
 use super::names::dashed;
-use crate::design::overlay::Line;
+use crate::design::overlay::Specifier;
 use panel_drv::Signal;
 
 /// A signal's name in a device tree.
@@ -26,7 +26,7 @@ pub struct Regulator {
 
 impl Regulator {
     /// `further` are its delays and its own supply.
-    pub fn of(signal: Signal, line: &Line, further: &[String]) -> Self {
+    pub fn of(signal: Signal, line: &Specifier, further: &[String]) -> Self {
         if line.is_regulator {
             return Self {
                 reference: line.cells(),
@@ -52,7 +52,7 @@ impl Regulator {
 
 impl Export<'_> {
     /// The backlight's `pwms`, with the period for the first mode.
-    pub(super) fn pwms(&self, line: &Line) -> String {
+    pub(super) fn pwms(&self, line: &Specifier) -> String {
         let period = self.plan.pwm_period(self.board.modes[0].refresh_hz());
         let cells = line.cells();
         format!(

@@ -1,8 +1,8 @@
 //! Plays what the kernel will do under each form as a trace, so that the checker itself says which rules break.
 
-use super::driver::Parts;
+use super::driver::Phases;
 use super::levels::{FULL, Levels};
-use super::stock::{Link, Stock};
+use super::stock::{ChainLink, Stock};
 use super::{Export, Form};
 use crate::design::overlay::Enable;
 use panel_drv::schedule::{Step, Wait};
@@ -17,7 +17,7 @@ const AUTOSUSPEND_MS: f64 = 1000.0;
 /// Longer than any wait of a profile.
 const LIT_MS: f64 = 200_000.0;
 
-struct Stage<'a> {
+struct Rehearsal<'a> {
     export: &'a Export<'a>,
     now_ms: f64,
     /// Each signal's level, and the time of its last edge.
@@ -27,7 +27,7 @@ struct Stage<'a> {
     events: Vec<Event>,
 }
 
-impl Stage<'_> {
+impl Rehearsal<'_> {
     fn record(&mut self, change: Change) {
         self.now_ms += INSTANT_MS;
         let at = Time::from_nanos((self.now_ms * 1e6).round() as i64);
@@ -92,7 +92,8 @@ impl Stage<'_> {
 
     fn driver_cycle(&mut self) {
         let export = self.export;
-        let [up, down] = [&export.schedule.up, &export.schedule.down].map(|steps| Parts::of(steps));
+        let [up, down] =
+            [&export.schedule.up, &export.schedule.down].map(|steps| Phases::of(steps));
         let start = export.profile().backlight.start_at_full.as_ref();
         let least = Levels::of(&export.plan).least;
         self.duty = if start.is_some() { FULL } else { least };
@@ -117,14 +118,14 @@ impl Stage<'_> {
         self.crtc(false);
     }
 
-    fn enable_chain(&mut self, chain: &[Link]) {
+    fn enable_chain(&mut self, chain: &[ChainLink]) {
         for link in chain {
             self.switch(link.signal, true);
             self.now_ms += link.startup_ms;
         }
     }
 
-    fn disable_chain(&mut self, chain: &[Link]) {
+    fn disable_chain(&mut self, chain: &[ChainLink]) {
         for link in chain.iter().rev() {
             self.switch(link.signal, false);
         }
@@ -196,7 +197,7 @@ impl Stage<'_> {
 impl Export<'_> {
     /// The edges of a boot and of the power cycles after it, each asked for as soon as the last has ended.
     pub(super) fn rehearse(&self) -> Vec<Event> {
-        let mut stage = Stage {
+        let mut rehearsal = Rehearsal {
             export: self,
             now_ms: 0.0,
             levels: BTreeMap::new(),
@@ -209,14 +210,14 @@ impl Export<'_> {
             .keys()
             .filter(|it| !it.is_input() && **it != Signal::TxEn);
         for signal in outputs.chain([&Signal::Video]) {
-            stage.switch(*signal, false);
+            rehearsal.switch(*signal, false);
         }
         if self.form == Form::Driver {
-            stage.driver_cycle();
-            stage.driver_cycle();
+            rehearsal.driver_cycle();
+            rehearsal.driver_cycle();
         } else {
-            stage.stock_cycles(&self.stock());
+            rehearsal.stock_cycles(&self.stock());
         }
-        stage.events
+        rehearsal.events
     }
 }

@@ -4,7 +4,7 @@
 //! delay, so a chain of regulators gives any power-up. It goes down in the opposite order, with no wait at all.
 
 use super::c_source::{block_comment, fill, modes};
-use super::driver::Parts;
+use super::driver::Phases;
 use super::levels::Levels;
 use super::nodes::{Regulator, root_node, stem};
 use super::{Export, Form};
@@ -49,7 +49,7 @@ static const struct panel_desc @p@ = {
 ";
 
 /// One regulator of a chain, and how long Linux waits once it has enabled it.
-pub struct Link {
+pub struct ChainLink {
     pub signal: Signal,
     pub startup_ms: f64,
 }
@@ -58,8 +58,8 @@ pub struct Link {
 #[derive(Default)]
 pub struct Stock {
     /// The panel's supply is the last of these, and the backlight's is the last of those.
-    pub panel_chain: Vec<Link>,
-    pub light_chain: Vec<Link>,
+    pub panel_chain: Vec<ChainLink>,
+    pub light_chain: Vec<ChainLink>,
     /// The signals that fit in neither chain.
     pub left_out: Vec<Signal>,
     /// The first regulator's `off-on-delay-us`.
@@ -88,6 +88,11 @@ fn due_ms(steps: &[Step], way: Level) -> BTreeMap<Signal, f64> {
 
 fn in_ticks(ms: f64) -> f64 {
     if ms > 0.0 { ms.ceil() + TICK_MS } else { 0.0 }
+}
+
+/// A regulator's delay is on a high-resolution timer only while it is short.
+fn for_regulator(ms: f64) -> f64 {
+    if ms < 20.0 { ms } else { in_ticks(ms) }
 }
 
 fn microseconds(property: &str, ms: f64) -> Option<String> {
@@ -124,7 +129,7 @@ impl Export<'_> {
                 continue;
             }
             let until_next = next.map_or(0.0, |next| due[&next.signal] - due[&signal]);
-            chain.push(Link {
+            chain.push(ChainLink {
                 signal,
                 startup_ms: until_next,
             });
@@ -153,7 +158,7 @@ impl Export<'_> {
         let light = self.schedule.light.unwrap_or(Signal::Video);
         let to_light_ms = up[&light] - up[&Signal::Video];
         let to_video_off_ms = down[&Signal::Video] - down[&light];
-        let last_to_go = Parts::of(&self.schedule.down).with_light.pop();
+        let last_to_go = Phases::of(&self.schedule.down).with_light.pop();
         let to_lamp_off_ms = last_to_go.map_or(0.0, |step| down[&step.signal] - down[&light]);
         let to_vbl_off_ms = down.get(&Signal::Vbl).map_or(0.0, |ms| ms - down[&light]);
 
@@ -177,20 +182,23 @@ impl Export<'_> {
             stock.post_pwm_on_ms = in_ticks(on_ms);
             stock.pwm_off_ms = in_ticks(off_ms);
         }
-        let takes_delays = |link: &Link| !self.board.lines[&link.signal].is_regulator;
+        let takes_delays = |link: &ChainLink| !self.board.lines[&link.signal].is_regulator;
         if stock.panel_chain.first().is_some_and(takes_delays) {
-            stock.off_on_ms = off_ms;
+            stock.off_on_ms = for_regulator(off_ms);
         }
         for link in stock.panel_chain.iter_mut().chain(&mut stock.light_chain) {
-            if !takes_delays(link) {
-                link.startup_ms = 0.0;
-            }
+            let ms = if takes_delays(link) {
+                link.startup_ms
+            } else {
+                0.0
+            };
+            link.startup_ms = for_regulator(ms);
         }
         stock
     }
 
     /// Adds the chain's regulators to the overlay, and gives the `power-supply` that names the last.
-    fn chain(&self, links: &[Link], off_on_ms: f64, node: &mut PanelNode) -> Option<String> {
+    fn chain(&self, links: &[ChainLink], off_on_ms: f64, node: &mut PanelNode) -> Option<String> {
         let mut supply: Option<String> = None;
         for link in links {
             let first = match supply {

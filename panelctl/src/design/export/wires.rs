@@ -2,12 +2,12 @@
 
 use super::Export;
 use super::nodes::{Regulator, stem};
-use crate::design::overlay::{Line, PanelNode};
+use crate::design::overlay::{PanelNode, Specifier};
 use panel_drv::Signal;
 use panel_drv::profile::PinKind;
 
 #[derive(PartialEq)]
-pub enum Kind {
+pub enum Resource {
     Supply,
     Gpio,
     /// A GPIO that is asserted while its signal is off.
@@ -15,17 +15,17 @@ pub enum Kind {
 }
 
 /// A supply or a pin that the driver switches.
-pub struct Switch<'a> {
+pub struct Switched<'a> {
     pub signal: Signal,
-    pub kind: Kind,
+    pub kind: Resource,
     /// What the driver asks the kernel for.
     pub name: String,
-    line: &'a Line,
+    line: &'a Specifier,
 }
 
-impl Switch<'_> {
+impl Switched<'_> {
     pub fn property(&self) -> String {
-        let ending = if self.kind == Kind::Supply {
+        let ending = if self.kind == Resource::Supply {
             "supply"
         } else {
             "gpios"
@@ -38,24 +38,24 @@ impl Switch<'_> {
 const TAKEN: [&str; 4] = ["power", "backlight", "backlight-enable", "fault"];
 
 impl Export<'_> {
-    pub(super) fn switches(&self) -> Vec<Switch<'_>> {
+    pub(super) fn switches(&self) -> Vec<Switched<'_>> {
         let mut switches = Vec::new();
         for (&signal, line) in &self.board.lines {
             let own = self.profile().pins.get(&signal);
             let (kind, name) = match signal {
                 Signal::Pwm | Signal::TxEn => continue,
                 _ if signal.is_input() => continue,
-                Signal::Vlcd => (Kind::Supply, "power".into()),
-                Signal::Vbl => (Kind::Supply, "backlight".into()),
-                Signal::BlOn => (Kind::Gpio, "backlight-enable".into()),
+                Signal::Vlcd => (Resource::Supply, "power".into()),
+                Signal::Vbl => (Resource::Supply, "backlight".into()),
+                Signal::BlOn => (Resource::Gpio, "backlight-enable".into()),
                 _ if own.is_some_and(|pin| pin.kind == PinKind::Supply) || line.is_regulator => {
-                    (Kind::Supply, stem(signal))
+                    (Resource::Supply, stem(signal))
                 }
-                _ if signal.name() == "RESET" => (Kind::Reset, stem(signal)),
-                _ => (Kind::Gpio, stem(signal)),
+                _ if signal.name() == "RESET" => (Resource::Reset, stem(signal)),
+                _ => (Resource::Gpio, stem(signal)),
             };
             let is_taken = own.is_some() && TAKEN.contains(&name.as_str());
-            switches.push(Switch {
+            switches.push(Switched {
                 name: if is_taken {
                     format!("panel-{name}")
                 } else {
@@ -66,9 +66,9 @@ impl Export<'_> {
                 line,
             });
         }
-        switches.extend(self.board.panel_enable.as_ref().map(|line| Switch {
+        switches.extend(self.board.panel_enable.as_ref().map(|line| Switched {
             signal: Signal::TxEn,
-            kind: Kind::Gpio,
+            kind: Resource::Gpio,
             name: "enable".into(),
             line,
         }));
@@ -76,7 +76,7 @@ impl Export<'_> {
     }
 
     /// The Status pins. They count only where the driver can answer a fault by going dark.
-    pub(super) fn fault_lines(&self) -> Vec<&Line> {
+    pub(super) fn fault_lines(&self) -> Vec<&Specifier> {
         let pins = [Signal::Status, Signal::StatusB].into_iter();
         let pins = pins.filter(|_| self.schedule.light.is_some());
         pins.filter_map(|pin| self.board.lines.get(&pin)).collect()
@@ -90,9 +90,9 @@ impl Export<'_> {
         };
         for switch in self.switches() {
             let cells = match switch.kind {
-                Kind::Gpio => switch.line.cells(),
-                Kind::Reset => switch.line.inverted().cells(),
-                Kind::Supply => {
+                Resource::Gpio => switch.line.cells(),
+                Resource::Reset => switch.line.inverted().cells(),
+                Resource::Supply => {
                     let regulator = Regulator::of(switch.signal, switch.line, &[]);
                     node.fragments.extend(regulator.fragment);
                     regulator.reference

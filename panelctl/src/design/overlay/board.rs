@@ -48,7 +48,7 @@ pub struct Board {
     pub(super) pwm: Option<Controller>,
     pub(super) spi: Option<Controller>,
     pub(super) i2c: Option<Controller>,
-    pub(super) video: Vec<Video>,
+    pub(super) video: Vec<VideoOutput>,
     /// It was read from a device tree. Its wires are already laid, and a signal that has none is not ours.
     #[serde(skip)]
     pub(super) is_from_tree: bool,
@@ -147,7 +147,7 @@ impl Pixels {
 
 #[derive(Deserialize, Default)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Video {
+pub(super) struct VideoOutput {
     pub(super) link: Link,
     pub(super) device: Option<String>,
     pub(super) connector: Option<String>,

@@ -10,14 +10,14 @@ use std::path::Path;
 
 /// A GPIO, a PWM channel or a regulator.
 #[derive(Clone)]
-pub struct Line {
+pub struct Specifier {
     cells: String,
     pub active_low: bool,
     /// It is a regulator that the board's tree has, and no line.
     pub is_regulator: bool,
 }
 
-impl Line {
+impl Specifier {
     fn of(name: &str, pin: &Pin) -> Result<Self> {
         let cells = pin.cells.clone().ok_or_else(|| {
             Error::invalid(format!(
@@ -60,9 +60,9 @@ pub struct Handover {
     /// One for each refresh family, the board file's first.
     pub modes: Vec<Mode>,
     pub enable: Enable,
-    pub lines: BTreeMap<Signal, Line>,
+    pub lines: BTreeMap<Signal, Specifier>,
     /// A line of the board's that is on around video, and that no rule names.
-    pub panel_enable: Option<Line>,
+    pub panel_enable: Option<Specifier>,
 }
 
 impl Board {
@@ -102,7 +102,7 @@ impl Overlay<'_> {
     /// The cells of the transmitter's `powerdown-gpios`, where the overlay is to give it that line.
     pub(super) fn powerdown(&self) -> Option<String> {
         let pin = self.pins.get(&Signal::TxEn)?;
-        Some(Line::of("TX_EN", pin).ok()?.inverted().cells())
+        Some(Specifier::of("TX_EN", pin).ok()?.inverted().cells())
     }
 
     /// The board file with none of our cautious delays, which a driver that we did not write knows nothing of.
@@ -158,7 +158,7 @@ impl Overlay<'_> {
         };
         let mut lines = BTreeMap::new();
         for (signal, pin) in &self.pins {
-            lines.insert(*signal, Line::of(signal.name(), pin)?);
+            lines.insert(*signal, Specifier::of(signal.name(), pin)?);
         }
         let panel_enable = self.board.panel_enable.as_ref();
         let sent = self.data_mapping();
@@ -172,7 +172,7 @@ impl Overlay<'_> {
             enable: self.enable(),
             lines,
             panel_enable: panel_enable
-                .map(|pin| Line::of("the panel's enable", pin))
+                .map(|pin| Specifier::of("the panel's enable", pin))
                 .transpose()?,
         })
     }

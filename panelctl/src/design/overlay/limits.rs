@@ -1,6 +1,6 @@
 //! What a board's output can send to a panel: its link, its depth and its mode.
 
-use super::board::{Link, Pixels, Video};
+use super::board::{Link, Pixels, VideoOutput};
 use crate::design::solver::{self, Wish};
 use panel_drv::link::Packing;
 use panel_drv::profile::LinkKind;
@@ -26,7 +26,7 @@ pub(super) struct DataMapping {
 }
 
 impl DataMapping {
-    pub fn for_panel(profile: &Profile, video: &Video) -> Result<Self, String> {
+    pub fn for_panel(profile: &Profile, video: &VideoOutput) -> Result<Self, String> {
         let most = video.max_bits.unwrap_or(8).min(8);
         let bits = bits_within(profile, most).ok_or_else(|| match most {
             8 => "Linux 6.12 describes no 10-bit LVDS".into(),
@@ -54,7 +54,7 @@ impl DataMapping {
     }
 }
 
-impl Video {
+impl VideoOutput {
     /// The mode in which this output can drive the panel, or what stands in the way.
     pub(super) fn mode_for(&self, profile: &Profile, is_simulated: bool) -> Result<Mode, String> {
         self.takes_link(profile)?;

@@ -14,12 +14,12 @@ mod wiring;
 pub use board::{Board, Enable, Owner};
 pub use boot::Hdmi;
 pub use choice::Choice;
-pub use kernel::{Handover, Line};
+pub use kernel::{Handover, Specifier};
 pub use source::{PanelNode, linux_compatible, timing_node};
 
 use crate::design::boardfile::{Draft, Transmitter, quoted};
 use crate::output::joined;
-use board::{Controller, Link, Pin, Video};
+use board::{Controller, Link, Pin, VideoOutput};
 use limits::{DataMapping, bits_within};
 use panel_drv::{Depth, Error, Mode, Plan, Profile, Result, Signal};
 use std::collections::BTreeMap;
@@ -30,7 +30,7 @@ pub struct Overlay<'a> {
     panel: String,
     pub board: &'a Board,
     /// None where the board's HDMI is too slow, so that the converter must make the panel's timing itself.
-    video: Option<(&'a Video, Mode)>,
+    video: Option<(&'a VideoOutput, Mode)>,
     /// Why each better output was passed over.
     obstacles: Vec<String>,
     pins: BTreeMap<Signal, &'a Pin>,
@@ -142,7 +142,7 @@ impl<'a> Overlay<'a> {
 
     /// The depth that was asked for, or 8 bits where HDMI's clock, a quarter faster at 10, would be too fast.
     pub fn hdmi_depth(&self, mode: &Mode, asked: Depth) -> Depth {
-        let is_too_deep = |video: &Video| {
+        let is_too_deep = |video: &VideoOutput| {
             let mhz = f64::from(mode.clock_khz) / 1e3 * 1.25;
             video.max_clock_mhz.is_some_and(|most| mhz > most)
                 || video.max_bits.is_some_and(|most| most < 10)

@@ -22,7 +22,7 @@ use wires::Wires;
 
 /// The overlay puts this in the root node.
 const MARK: &str = "panelctl,overlay";
-const APPLY: &str = "Apply the .dtbo to the tree that it was made from, with `fdtoverlay` or with `fdt apply` in U-Boot. The tree needs no symbols.";
+const APPLY: &str = "Apply the .dtbo to the tree that it was made from, with `fdtoverlay` or with `fdt apply` in U-Boot.";
 
 impl Board {
     /// `path` is a blob, a source or a folder such as /proc/device-tree. `output` chooses among several.
@@ -79,6 +79,18 @@ fn describe(tree: &Tree, wanted: Option<&str>, profile: &Profile, owner: Owner) 
             .push(format!("pinctrl-0 = <{}>", cells.join(" ")));
     }
     video.dts = patch.source()?;
+    let cells = || {
+        wired
+            .pins
+            .values()
+            .filter(|pin| !pin.is_regulator)
+            .flat_map(|pin| &pin.cells)
+    };
+    if owner == Owner::Kernel && cells().any(|cells| cells.starts_with("0x")) {
+        cautions.push("The tree has no symbols, so the overlay names its GPIO and PWM chips by number, and dtc warns of that. Apply it only to this very tree, and export again after the tree is built anew.".into());
+    } else if owner == Owner::Kernel && cells().next().is_some() {
+        cautions.push("The overlay names GPIO and PWM chips by their labels, so the tree must be built with `dtc -@`.".into());
+    }
     let compatible = root
         .compatibles()
         .first()
@@ -88,7 +100,10 @@ fn describe(tree: &Tree, wanted: Option<&str>, profile: &Profile, owner: Owner) 
         name: compatible.clone(),
         description: root.text("model").unwrap_or(&compatible).into(),
         compatible,
-        apply: APPLY.into(),
+        apply: match owner {
+            Owner::Panelctl => format!("{APPLY} The tree needs no symbols."),
+            Owner::Kernel => APPLY.into(),
+        },
         is_from_tree: true,
         cautions,
         owner,

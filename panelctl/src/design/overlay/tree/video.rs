@@ -4,7 +4,7 @@ use super::outputs::{Output, remotes};
 use super::patch::{PANEL_POINTERS, Patch, check_name};
 use super::transmitters::{self, Facts};
 use crate::design::devicetree::{Node, device, graph, output_kind};
-use crate::design::overlay::board::{Link, Pixels, Socket, Video};
+use crate::design::overlay::board::{Link, Pixels, Socket, VideoOutput};
 use crate::design::overlay::limits::DataMapping;
 use crate::design::overlay::source::{PANEL_ENDS, PANEL_LABEL, linux_compatible};
 use panel_drv::profile::LinkKind;
@@ -206,7 +206,7 @@ fn set_video_pll(transmitter: Node<'_>, patch: &mut Patch<'_>, cautions: &mut Ve
 }
 
 /// What the output can send.
-fn limits(output: &Output<'_>, link: Link) -> Video {
+fn limits(output: &Output<'_>, link: Link) -> VideoOutput {
     let facts = transmitters::facts(output.transmitter);
     let is_first_channel = output.transmitter.number("reg") == Some(0);
     let joins_channels = transmitters::ldb_of(output.transmitter).is_some() && is_first_channel;
@@ -228,7 +228,7 @@ fn limits(output: &Output<'_>, link: Link) -> Video {
         Link::Edp => "eDP-1",
         _ => "DPI-1",
     };
-    Video {
+    VideoOutput {
         connector: Some(connector.into()),
         max_ports: Some(if is_dual { 2 } else { 1 }),
         min_clock_mhz: facts.and_then(|facts| facts.min_mhz),
@@ -246,12 +246,17 @@ fn limits(output: &Output<'_>, link: Link) -> Video {
             || joins_channels,
         enable: transmitters::enable(output.transmitter),
         link,
-        ..Video::default()
+        ..VideoOutput::default()
     }
 }
 
 /// Says where the new panel asks more of the board than the present one shows it to have.
-fn compare(output: &Output<'_>, video: &Video, profile: &Profile, cautions: &mut Vec<String>) {
+fn compare(
+    output: &Output<'_>,
+    video: &VideoOutput,
+    profile: &Profile,
+    cautions: &mut Vec<String>,
+) {
     let known = output.panel.as_ref().and_then(|panel| panel.known.as_ref());
     if profile.link.ports == 2
         && video.link == Link::Lvds
@@ -299,7 +304,7 @@ fn compare(output: &Output<'_>, video: &Video, profile: &Profile, cautions: &mut
 /// An i.MX53's or i.MX6's bridge takes the format and the count of ports from its own nodes.
 fn set_ldb(
     output: &Output<'_>,
-    video: &Video,
+    video: &VideoOutput,
     profile: &Profile,
     patch: &mut Patch<'_>,
 ) -> Result<()> {
@@ -382,7 +387,7 @@ pub fn connect<'a>(
     profile: &Profile,
     patch: &mut Patch<'a>,
     cautions: &mut Vec<String>,
-) -> Result<Video> {
+) -> Result<VideoOutput> {
     let transmitter = output.transmitter;
     let mut video = limits(output, link(output, profile, cautions)?);
     let is_dual = video.link == Link::Lvds && profile.link.ports == 2 && video.max_ports == Some(2);
