@@ -1,5 +1,6 @@
 """Exported drivers and trees: built, put through the kernel's own checks, booted, and judged from the kernel's trace."""
 
+import itertools
 import json
 import random
 import re
@@ -68,7 +69,7 @@ def random_profile(seed):
     pins = dice.sample(["AVDD", "RESET", "POWER", "A_VERY_LONG_NAME", "VGH"], dice.randint(1, 4))
     lines += [f'pins.{pin}.kind = "{dice.choice(["supply", "logic"])}"' for pin in pins]
     chain = ["VLCD", *dice.sample([*pins, "VIDEO"], len(pins) + 1)]
-    for first, then in zip(chain, chain[1:], strict=False):
+    for first, then in itertools.pairwise(chain):
         if [first, then] != ["VLCD", "VIDEO"]:
             lines.append(
                 f'[[order]]\nsymbol = "T1"\nfrom = "{first} on"\nto = "{then} on"\nmin_ms = {dice.randint(0, 40)}'
@@ -98,7 +99,8 @@ def test_a_spread_of_drivers_passes_the_kernels_checks(tmp_path, kernel_source):
 
     sources = [path for path in tmp_path.glob("*/panel-*.c") if not path.name.endswith(".mod.c")]
     assert (
-        tool(f"{kernel_source}/scripts/checkpatch.pl", "--no-tree", "--strict", "--no-summary", "-qf", *sources) == ""
+        tool(f"{kernel_source}/scripts/checkpatch.pl", "--no-tree", "--strict", "--no-summary", "-q", "-f", *sources)
+        == ""
     )
     bindings = tmp_path / "bindings/display/panel"
     bindings.mkdir(parents=True)
@@ -226,7 +228,7 @@ def test_a_fault_of_the_led_driver_ends_the_light(board, tmp_path):
     exported = Exported(tmp_path / "export", "lc420euf")
     script = f"""insmod {exported.module()}; soon lit
         for level in 1 9 991 999 1000; do echo $level >/sys/class/backlight/panel/brightness; done
-        mark fault; pull 3 up; soon not lit; panelctl brightness 50; says '"state":"blank"'; pull 3 down
+        mark fault; pull 3 up; soon not lit; panelctl brightness 50; says '"state":"fault"'; pull 3 down
         mark cycle; echo 4 >/sys/class/graphics/fb0/blank; echo 0 >/sys/class/graphics/fb0/blank; soon lit
         mark end; rmmod panel-lg-lc420euf"""
     run = board(exported.config, script, overlay=exported.overlay, flags=CONSOLE)
@@ -279,7 +281,10 @@ def test_a_vendors_driver_is_judged_from_its_tree_and_then_replaced(board, tmp_p
         )
     )
     exported = Exported(tmp_path / "export", "lc320wxe", "--config", own, board=tmp_path / "vendor.dtb")
-    script = f"insmod {exported.module()}; panelctl trace --twice"
+    # No program has looked at the connector when the driver first goes, and the display must not keep its panel.
+    module = exported.module()
+    script = f"""insmod {module}; soon test -e /dev/dri/card1; rmmod {module}; not test -e /dev/dri/card1
+        insmod {module}; soon test -e /dev/dri/card1; panelctl trace --twice"""
     tool("dtc", "-@", "-q", "-o", tmp_path / "panel.dtbo", input=exported.overlay)
     run = board(exported.config, script, flags=["-b", tmp_path / "vendor.dtb", "-d", tmp_path / "panel.dtbo"])
     run.assert_clean()

@@ -174,6 +174,7 @@ impl Cli {
             Command::Status(args) => run(&|panel| panel.check(args)),
             Command::Brightness(args) => run(&|panel| panel.brightness(args)),
             Command::On => run(&|panel| panel.on()),
+            Command::Cycle => run(&|panel| panel.cycle()),
             Command::Blank => run(&|panel| panel.blank()),
             Command::Off => run(&|panel| panel.off()),
             Command::Stop => run(&|panel| panel.stop()),

@@ -107,6 +107,15 @@ impl Light {
         self.duty_in("actual_brightness")
     }
 
+    /// Whether the driver gives no light though it is switched on and has a level.
+    ///
+    /// # Errors
+    /// Fails if the device has gone.
+    pub fn is_held_dark(&self) -> Result<bool> {
+        let is_powered = self.device.read("bl_power").as_deref() == Some(POWERED);
+        Ok(is_powered && self.requested()? > 0.0 && self.actual()? == 0.0)
+    }
+
     /// Asks for the level that is nearest to a duty. Only 0 gives level 0, which is dark.
     ///
     /// # Errors

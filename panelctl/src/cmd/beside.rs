@@ -14,6 +14,7 @@ use serde_json::json;
 use std::process::ExitCode;
 use std::time::Duration;
 
+const HELD_DARK: &str = "the driver keeps the light off, as after a Status fault; see the kernel's log, and try `panelctl cycle`";
 const FADE_STEP: Duration = Duration::from_millis(20);
 
 pub struct KernelPanel<'a> {
@@ -73,6 +74,7 @@ impl<'a> KernelPanel<'a> {
             return Ok(State::Off);
         }
         match self.light()? {
+            Some(light) if light.is_held_dark()? => Ok(State::Fault),
             Some(light) if light.actual()? == 0.0 => Ok(State::Blank),
             _ => Ok(State::On),
         }
@@ -125,6 +127,7 @@ impl<'a> KernelPanel<'a> {
                 ["panel".into(), format!("{model}, run by a kernel driver")],
                 ["state".into(), format!("{state}, by the kernel's word")],
             ];
+            rows.extend((state == State::Fault).then(|| ["fault".into(), HELD_DARK.into()]));
             rows.extend(mode.map(|mode| ["mode".into(), mode.to_string()]));
             rows.extend(duties.map(|duties| ["brightness".into(), in_words(duties)]));
             rows.extend(picture.map(|name| {
@@ -199,15 +202,22 @@ impl<'a> KernelPanel<'a> {
         if !kernel_panel::has_video(&self.plan)? {
             Client::start(self.global)?.ask(&Request::On { retries: None })?;
         }
-        if let Some(light) = self.light()?
-            && light.requested()? > 0.0
-            && light.actual()? == 0.0
-        {
-            return Err(Error::hardware(
-                "the driver keeps the light off; see the kernel's log, and try `panelctl cycle`",
-            ));
+        self.lit()
+    }
+
+    pub fn cycle(&self) -> Result<ExitCode> {
+        if let Some(light) = self.light()? {
+            light.switch(true)?;
         }
-        self.summary()
+        Client::start(self.global)?.ask(&Request::Cycle {})?;
+        self.lit()
+    }
+
+    fn lit(&self) -> Result<ExitCode> {
+        match self.state()? {
+            State::Fault => Err(Error::hardware(HELD_DARK)),
+            _ => self.summary(),
+        }
     }
 
     pub fn blank(&self) -> Result<ExitCode> {

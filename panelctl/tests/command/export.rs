@@ -176,3 +176,47 @@ fn where_the_kernel_has_no_panel_nothing_is_written() {
     assert!(ran.code == 2 && ran.errors.contains("BL_ON") && ran.errors.contains("`cells`"));
     assert!(!shell.path("out").exists());
 }
+
+#[test]
+fn a_bridges_own_sleeps_count_against_a_deadline() {
+    let shell = Shell::new("");
+    let tight = PLAIN.replace("min_ms = 30", "max_ms = 40");
+    shell.write(
+        "tight.toml",
+        format!("{tight}sequence.vlcd_rise.max_ms = 10"),
+    );
+    assert_eq!(
+        export(&shell, "tight.toml --board imx8mp-evk --form driver").2,
+        [""; 0]
+    );
+    let on_bridge = export(
+        &shell,
+        "tight.toml --board cm4-sn65dsi84 --form driver --out out",
+    );
+    assert_eq!(on_bridge.2, ["vlcd_to_video"]);
+    assert!(
+        shell
+            .read("out/README.md")
+            .contains("dtparam=audio=off\ndtoverlay=plain\n")
+    );
+}
+
+#[test]
+fn a_panel_that_linux_knows_is_kept_from_panel_simples_own_entry() {
+    let shell = Shell::new("");
+    for (form, compatible) in [
+        ("tree", "\"panelctl,etm0700g0dh6\", \"panel-dpi\";"),
+        ("entry", "\"edt,etm0700g0dh6\";"),
+        ("driver", "\"edt,etm0700g0dh6-sequenced\";"),
+    ] {
+        shell.run(&format!(
+            "export edt,etm0700g0dh6 --board virtual --form {form} --out {form}"
+        ));
+        assert!(
+            shell
+                .read(&format!("{form}/etm0700g0dh6.dtso"))
+                .contains(compatible),
+            "{form}"
+        );
+    }
+}

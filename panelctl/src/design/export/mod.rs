@@ -57,8 +57,6 @@ pub struct Export<'a> {
     board: Handover,
     names: Names,
     board_name: String,
-    /// How an overlay is applied on this board.
-    apply: String,
     file_stem: String,
     has_register_steps: bool,
 }
@@ -81,7 +79,6 @@ impl<'a> Export<'a> {
             schedule: plan.schedule(),
             names: Names::of(plan.profile()),
             board_name: overlay.board.description.clone(),
-            apply: overlay.board.apply.clone(),
             file_stem: overlay.name(),
             has_register_steps: brought_up.is_some_and(BroughtUp::has_register_steps),
             warnings,

@@ -1,7 +1,7 @@
 //! The page that says how to build and install an export.
 
 use super::{Export, Form};
-use crate::design::escape::markdown;
+use crate::design::escape::{markdown, without_html};
 use crate::output::joined;
 
 impl Export<'_> {
@@ -63,13 +63,13 @@ impl Export<'_> {
         let mut checks: Vec<String> = self
             .warnings
             .iter()
-            .map(|it| format!("- {}", markdown(it)))
+            .map(|it| format!("- {}", without_html(it)))
             .collect();
         checks.extend(
             self.plan
                 .assumed()
                 .iter()
-                .map(|it| format!("- Assumed: {}.", markdown(it))),
+                .map(|it| format!("- Assumed: {}.", without_html(it))),
         );
         checks.push(format!(
             "- The waits include the board's rise, discharge and latency, as `{name}.toml` has them. To change one, put \
@@ -77,13 +77,13 @@ impl Export<'_> {
         ));
         format!(
             "# {title}\n\nWritten by `panelctl export --form {form}`. The kernel runs the panel, with no service.\n\n\
-             ## Check first\n\n{}\n\n## Build\n\n{}\n\n## Install\n\n```sh\ndtc -@ -o {name}.dtbo {name}.dtso\n```\n\n\
-             {} It takes the place of any overlay from `panelctl overlay` or `panelctl setup`; disable the service too.\n\n\
+             ## Check first\n\n{}\n\n## Build\n\n{}\n\n## Install\n\n```sh\ndtc -@ -q -o {name}.dtbo {name}.dtso\n```\n\n\
+             {}\n\nThe overlay takes the place of any overlay from `panelctl overlay` or `panelctl setup`; disable the service too.\n\n\
              ## Prove it\n\nAfter a reboot, as root, with no desktop on the display:\n\n\
              ```sh\npanelctl --config {name}.toml trace\n```\n\n## Not kept\n\n{}\n",
             checks.join("\n"),
             self.building(),
-            self.apply,
+            self.overlay.how_to_apply(),
             self.limits()
         )
     }

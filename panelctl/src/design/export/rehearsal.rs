@@ -85,6 +85,9 @@ impl Rehearsal<'_> {
     }
 
     fn transmitter(&mut self, on: bool) {
+        if on {
+            self.now_ms += self.export.board.enable.start_ms();
+        }
         if self.export.board.enable != Enable::None {
             self.switch(Signal::Video, on);
         }

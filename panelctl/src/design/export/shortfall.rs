@@ -100,8 +100,12 @@ impl Export<'_> {
                     "it can be {} ms; the profile has no figure, and the service waits {least}",
                     ms.round() + 0.0
                 );
+                // Two edges in the wrong order break a rule, whatever the figure.
+                let is_out_of_order = *ms < 0.0 && broken.iter().all(|it| it.rule != gap.label());
                 broken.push(Shortfall {
-                    assumed: true,
+                    id: is_out_of_order.then(|| gap.name().into()),
+                    sequence: is_out_of_order,
+                    assumed: !is_out_of_order,
                     ..Shortfall::other(gap.label(), why)
                 });
             }
@@ -129,6 +133,11 @@ impl Export<'_> {
         let describe = |line: String| {
             let (rule, why) = line.rsplit_once(": ").unwrap_or((&line, ""));
             let signal = why.strip_suffix(" is not ours");
+            let rule = rule.replace("VON/OFF", "the backlight's enable");
+            let rule = match (rule.strip_prefix("its "), signal) {
+                (Some(rest), Some(signal)) => format!("{signal}'s {rest}"),
+                _ => rule,
+            };
             let why = signal.map_or(why.into(), |signal| {
                 format!("the board has no line for {signal}")
             });

@@ -29,7 +29,7 @@ pub struct Board {
     pub(super) compatible: String,
     pub(super) gpio_chip: Option<String>,
     #[serde(default)]
-    pub apply: String,
+    pub(super) apply: String,
     #[serde(default)]
     pub(super) notes: Vec<String>,
     /// The header's ground pins.
@@ -190,6 +190,17 @@ pub enum Enable {
     Line,
     /// A register, which these two functions of the kernel set and clear.
     Functions([&'static str; 2]),
+}
+
+impl Enable {
+    /// How long the transmitter's driver sleeps between the panel's `prepare` and its own start of video.
+    pub fn start_ms(self) -> f64 {
+        match self {
+            // Its driver waits 10 ms for the supply, 3 for the PLL and 10 after a reset, each with some slack.
+            Self::Functions(["sn65dsi83_atomic_pre_enable", _]) => 26.0,
+            _ => 0.0,
+        }
+    }
 }
 
 /// Where the panel's node goes, and what links it.

@@ -1,7 +1,7 @@
 //! What a driver in the kernel must know of the board: its lines as a tree names them, its link and its modes.
 
 use super::Overlay;
-use super::board::{Board, Enable, Link, Pin};
+use super::board::{Board, Enable, Link, Pin, VideoOutput};
 use super::tree::enable_of;
 use crate::design::solver::{self, Wish};
 use panel_drv::{Error, Mode, Result, Signal};
@@ -112,6 +112,16 @@ impl Overlay<'_> {
         draft.text(self.profile)
     }
 
+    /// How the compiled overlay gets into the board's boot, as Markdown.
+    pub fn how_to_apply(&self) -> String {
+        let apply = &self.board.apply;
+        let Some(config) = &self.board.config_txt else {
+            return apply.clone();
+        };
+        let (lines, name) = (config.lines.join("\n"), self.name());
+        format!("{apply} Then add this to `config.txt`:\n\n```text\n{lines}\ndtoverlay={name}\n```")
+    }
+
     /// The first mode, and one for each other family. The overlay sets one pixel clock, so they keep to it if they can.
     fn modes(&self, first: Mode, h_align: Option<u32>) -> Vec<Mode> {
         let mut modes = vec![first];
@@ -137,22 +147,34 @@ impl Overlay<'_> {
     /// Fails where Linux has no panel's node to give a driver.
     pub fn handover(&self) -> Result<Handover> {
         let (model, board) = (&self.profile.model, &self.board.description);
+        let instead = "use the service, with `panelctl run` for your program";
+        let obstacle = self.obstacles.first();
+        let obstacle = obstacle.map_or(String::new(), |why| format!(" ({why})"));
+        let is_edp = |video: &VideoOutput| {
+            video.link == Link::Edp
+                || video
+                    .socket
+                    .as_ref()
+                    .is_some_and(|it| it.parent.ends_with("aux-bus"))
+        };
         let (video, mode) = match self.video {
+            Some((video, _)) if is_edp(video) => {
+                return Err(Error::invalid(format!(
+                    "the output of {board} is eDP, whose hot-plug pin and AUX channel belong to the kernel's \
+                     `panel-edp`; give that driver the panel's delays, or {instead}"
+                )));
+            }
             Some((video, mode)) if matches!(video.link, Link::Lvds | Link::Parallel) => {
                 (video, mode)
             }
-            Some((video, _)) if video.link == Link::Edp => {
+            Some((video, _)) if video.link == Link::Virtual => {
                 return Err(Error::invalid(format!(
-                    "{model} is eDP, whose hot-plug pin and AUX channel belong to the kernel's `panel-edp`; give that \
-                     driver its delays, or use the service, with `panelctl run` for your program"
+                    "{board} has no output of its own for {model}{obstacle}, so the kernel has no panel to drive; {instead}"
                 )));
             }
             _ => {
-                let obstacles = self.obstacles.iter().map(|why| format!(" ({why})"));
                 return Err(Error::invalid(format!(
-                    "on {board}, {model} is behind a converter{}, so the kernel has no panel to drive; use the \
-                     service, with `panelctl run` for your program",
-                    obstacles.take(1).collect::<String>()
+                    "on {board}, {model} is behind a converter{obstacle}, so the kernel has no panel to drive; {instead}"
                 )));
             }
         };

@@ -175,6 +175,14 @@ impl Overlay<'_> {
     /// The panel's `compatible`, and whether its driver takes the timing from the node.
     fn compatible(&self, mode: &Mode, socket: &Socket) -> (String, bool) {
         let vendor = self.profile.vendor.as_deref().unwrap_or("panelctl");
+        // Under a name that it knows, `panel-simple` would take the node with its own timing, and warn of ours.
+        let goes_to_panel_simple = linux_compatible(self.profile).is_some()
+            && (self.link() == Some(Link::Parallel) || self.board.owner == Owner::Kernel);
+        let vendor = if goes_to_panel_simple {
+            "panelctl"
+        } else {
+            vendor
+        };
         let own = tree_string(&format!("{vendor},{}", self.name()));
         match (self.link(), linux_compatible(self.profile)) {
             (Some(Link::Lvds), _) => (format!("{own}, \"panel-lvds\""), true),
