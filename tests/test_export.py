@@ -165,6 +165,8 @@ BESIDE = """beside() {
     mark pattern; panelctl pattern testcard; shows panelctl; lit; panelctl status >$OUT/status
     panelctl show $TESTS/../docs/images/testcard.png; panelctl blank; not lit; panelctl on; lit
     panelctl off; not powered; panelctl stop; soon lit
+    panelctl doctor >$OUT/doctor; install -D $PANELCTL_CONFIG /etc/panelctl/panel.toml
+    panelctl udev /sys/class/drm/$CARD >$OUT/udev
     mark trace; panelctl --json trace --twice --save $OUT/own.trace >$OUT/trace.json; soon lit
     not test -e /sys/kernel/tracing/instances/panelctl
 }"""
@@ -208,6 +210,8 @@ def test_lc320wxe_under_its_driver(board, tmp_path):
     assert min(duty for duty in run.duties() if duty) == pytest.approx(20.1, abs=0.01)
     periods = {round(1e9 / int(re.search(r"period=(\d+)", text)[1])) for _, text in run.events("pwm_apply")}
     assert periods == {120, 100}
+    assert "PANELCTL_UNITS=\n" in (run.out / "udev").read_text()
+    assert "is not ours" not in (run.out / "doctor").read_text()
     assert "testcard" in (run.out / "status").read_text()
     rules = ["off_time", "vlcd_to_video", "video_to_light", "dark_to_video_off", "video_off_to_vlcd_off"]
     saved = json.loads(panelctl("--json", "verify", run.config, run.out / "own.trace"))

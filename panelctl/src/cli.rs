@@ -175,6 +175,7 @@ impl Cli {
             Command::Brightness(args) => run(&|panel| panel.brightness(args)),
             Command::On => run(&|panel| panel.on()),
             Command::Cycle => run(&|panel| panel.cycle()),
+            Command::Watch => run(&|panel| panel.watch()),
             Command::Blank => run(&|panel| panel.blank()),
             Command::Off => run(&|panel| panel.off()),
             Command::Stop => run(&|panel| panel.stop()),

@@ -7,6 +7,9 @@ impl Plan {
     /// What is assumed because the profile or the board file is silent, each with the key that would state it. A rule that rests
     /// on one of these is kept only if the assumption is true.
     pub fn assumed(&self) -> Vec<String> {
+        if self.driver_beside().is_some() {
+            return Vec::new();
+        }
         let mut lines = self.profile.assumed();
         if !self.has_board_file() {
             if let Some(ms) = self.file.power.vlcd_rise_ms {

@@ -1,12 +1,18 @@
 //! What is left for us to do on a panel whose sequence is a kernel driver's.
 
-use super::file::{BoardFile, Override, WireSpec};
+use super::file::{BoardFile, KernelDriver, Override, WireSpec};
 use super::plan::Plan;
 use super::wire::Wire;
 use crate::Result;
 use crate::profile::Backlight;
 
 impl Plan {
+    /// The `[kernel]` table of a plan from [`Plan::for_pictures_only`].
+    pub(crate) fn driver_beside(&self) -> Option<&KernelDriver> {
+        let has_wires = self.wires().any(|(_, wire)| wire.is_ours());
+        self.kernel_driver().filter(|_| !has_wires)
+    }
+
     /// The plan for showing pictures on a panel that a kernel driver runs. It has no wires and no waits, since the
     /// driver does all of that inside each mode-set.
     ///

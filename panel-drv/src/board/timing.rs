@@ -21,6 +21,9 @@ impl Plan {
 
     /// The rules that software cannot keep on this wiring, each with the reason.
     pub fn unenforced(&self) -> Vec<String> {
+        if let Some(driver) = self.driver_beside() {
+            return driver.not_kept.clone();
+        }
         let mut lines = Vec::new();
         match self.video_owner() {
             VideoOwner::Panelctl => {}

@@ -64,7 +64,7 @@ use std::{fmt::Display, io, sync::Arc};
 ///
 /// Fails if a device is missing, is held by something else or may not be used. The error names the board file's line.
 pub fn open(plan: &Plan) -> Result<Hardware> {
-    if plan.kernel_driver().is_some() && plan.wires().any(|(_, wire)| wire.is_ours()) {
+    if plan.kernel_driver().is_some() && plan.driver_beside().is_none() {
         let why = "a kernel driver switches this panel's wires, so they are not ours to open";
         return Err(plan.blame("kernel", Error::invalid(why)));
     }

@@ -15,6 +15,7 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 const HELD_DARK: &str = "the driver keeps the light off, as after a Status fault; see the kernel's log, and try `panelctl cycle`";
+const WATCH_PERIOD: Duration = Duration::from_millis(100);
 const FADE_STEP: Duration = Duration::from_millis(20);
 
 pub struct KernelPanel<'a> {
@@ -28,13 +29,7 @@ impl<'a> KernelPanel<'a> {
     /// None unless the board file has a `[kernel]` table. One that cannot be read is left to the command itself.
     pub fn of(global: &'a Global) -> Result<Option<Self>> {
         let instance = Instance::of(global)?;
-        let file = instance.file().filter(|_| instance.sim.is_none());
-        // Checking a whole plan would slow every `status` of a service down.
-        let text = file.and_then(|file| panel_drv::text::read(&file).ok());
-        if !text.is_some_and(|text| text.contains("kernel")) {
-            return Ok(None);
-        }
-        let Ok(plan) = instance.wiring() else {
+        let Some(plan) = instance.under_kernel_driver() else {
             return Ok(None);
         };
         let driver = plan.kernel_driver().cloned();
@@ -144,6 +139,18 @@ impl<'a> KernelPanel<'a> {
             );
             output::table(rows)
         })
+    }
+
+    /// Sysfs sends no news of these changes, so it is looked at again and again.
+    pub fn watch(&self) -> Result<ExitCode> {
+        let mut shown = None;
+        loop {
+            let state = self.state()?;
+            if shown.replace(state) != Some(state) {
+                self.summary()?;
+            }
+            std::thread::sleep(WATCH_PERIOD);
+        }
     }
 
     pub fn brightness(&self, args: &brightness::Args) -> Result<ExitCode> {

@@ -144,6 +144,17 @@ impl Instance {
         }
     }
 
+    /// The wiring of a real panel whose board file has a `[kernel]` table. None too for a file that cannot be read.
+    pub fn under_kernel_driver(&self) -> Option<Plan> {
+        let file = self.file().filter(|_| self.sim.is_none())?;
+        // Checking a whole plan would slow every `status` of a service down.
+        if !panel_drv::text::read(&file).ok()?.contains("kernel") {
+            return None;
+        }
+        let plan = self.wiring().ok()?;
+        plan.kernel_driver().is_some().then_some(plan)
+    }
+
     /// The plan as the board file has it, whoever switches its wires.
     pub fn wiring(&self) -> Result<Plan> {
         match self.sim {
@@ -257,6 +268,8 @@ impl Instance {
         let entries = fs::read_dir(CONFIG_FOLDER).into_iter().flatten().flatten();
         let mut files: Vec<PathBuf> = entries.map(|entry| entry.path()).collect();
         files.retain(|file| file.extension().is_some_and(|ending| ending == "toml"));
+        // A unit would take the display from the desktop of a panel that the kernel runs.
+        files.retain(|file| Self::of_file(file).under_kernel_driver().is_none());
         files
     }
 

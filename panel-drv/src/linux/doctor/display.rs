@@ -49,7 +49,7 @@ pub(super) fn check(plan: &Plan, service_runs: bool, findings: &mut Findings) {
     if plan.video_owner() == VideoOwner::Panelctl && !service_runs {
         findings.add("DRM master", master(&connector));
     }
-    if has_console(&connector) {
+    if has_console(&connector) && plan.kernel_driver().is_none() {
         let fix =
             "wire TX_EN, or if you need no console, boot with drm_kms_helper.fbdev_emulation=0";
         findings.warn(

@@ -5,6 +5,7 @@ use super::Export;
 use super::c_source::{block_comment, fill, modes};
 use super::levels::{FULL, Levels};
 use super::names::dashed;
+use super::phases::Phases;
 use super::wires::Resource;
 use crate::output::joined;
 use panel_drv::schedule::{Minimum, Step, Wait};
@@ -126,30 +127,6 @@ impl StepRows<'_> {
 
 fn switch(action: &str, signal: Signal) -> String {
     format!("{{ {action}, {} }}", constant(signal))
-}
-
-/// One direction's steps, cut at video's edge and around the light.
-pub struct Phases {
-    pub before_video: Vec<Step>,
-    pub video_waits: Vec<Wait>,
-    pub after_video: Vec<Step>,
-    pub with_light: Vec<Step>,
-}
-
-impl Phases {
-    pub fn of(steps: &[Step]) -> Self {
-        let (with_light, others): (Vec<Step>, Vec<Step>) =
-            steps.iter().cloned().partition(|step| step.goes_with_light);
-        let is_video = |step: &Step| step.signal == Signal::Video;
-        let mut halves = others.split(is_video).map(<[Step]>::to_vec);
-        let video = others.iter().filter(|step| is_video(step));
-        Self {
-            before_video: halves.next().unwrap_or_default(),
-            after_video: halves.next().unwrap_or_default(),
-            video_waits: video.flat_map(|step| step.waits.clone()).collect(),
-            with_light,
-        }
-    }
 }
 
 impl Export<'_> {

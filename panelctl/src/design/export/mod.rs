@@ -7,13 +7,16 @@ mod binding;
 mod board_file;
 mod c_source;
 mod driver;
+mod entry;
 mod levels;
 mod names;
 mod nodes;
 mod page;
+mod phases;
 mod rehearsal;
 mod shortfall;
 mod stock;
+mod stock_nodes;
 mod wires;
 
 pub use board_file::{BroughtUp, kernel_table};
@@ -126,7 +129,7 @@ impl<'a> Export<'a> {
                     .properties
                     .iter()
                     .any(|it| it.starts_with("backlight ="));
-                (node, has_backlight.then(|| stock::BACKLIGHT.into()))
+                (node, has_backlight.then(|| stock_nodes::BACKLIGHT.into()))
             }
         };
         let wiring = board_file::wiring(

@@ -1,7 +1,7 @@
 //! Plays what the kernel will do under each form as a trace, so that the checker itself says which rules break.
 
-use super::driver::Phases;
 use super::levels::{FULL, Levels};
+use super::phases::Phases;
 use super::stock::{ChainLink, Stock};
 use super::{Export, Form};
 use crate::design::overlay::Enable;

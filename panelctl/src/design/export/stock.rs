@@ -3,50 +3,14 @@
 //! A panel's driver has one supply. Linux enables a regulator's own supply first and waits out each one's start-up
 //! delay, so a chain of regulators gives any power-up. It goes down in the opposite order, with no wait at all.
 
-use super::c_source::{block_comment, fill, modes};
-use super::driver::Phases;
-use super::levels::Levels;
-use super::nodes::{Regulator, root_node, stem};
+use super::phases::Phases;
 use super::{Export, Form};
-use crate::design::overlay::PanelNode;
-use crate::output::joined;
 use panel_drv::schedule::Step;
 use panel_drv::{Level, Signal};
 use std::collections::BTreeMap;
 
-pub const BACKLIGHT: &str = "backlight-panelctl";
 /// Added to each delay that the kernel sleeps in ticks, which can end early by one. This is a tick at `HZ=100`.
-const TICK_MS: f64 = 10.0;
-
-const ENTRY: &str = "// SPDX-License-Identifier: GPL-2.0-only OR MIT
-@HEADING@
-
-static const struct drm_display_mode @p@_modes[] = {
-@MODES@
-};
-
-static const struct panel_desc @p@ = {
-\t.modes = @p@_modes,
-\t.num_modes = ARRAY_SIZE(@p@_modes),
-\t.bpc = @BITS@,
-\t.size = {
-\t\t.width = @WIDTH_MM@,
-\t\t.height = @HEIGHT_MM@,
-\t},
-\t.delay = {
-@DELAYS@
-\t},
-\t.bus_format = @BUS_FORMAT@,
-\t.bus_flags = @BUS_FLAGS@,
-\t.connector_type = @CONNECTOR@,
-};
-
-/* This goes into platform_of_match[], in the order of the alphabet. */
-\t{
-\t\t.compatible = \"@COMPATIBLE@\",
-\t\t.data = &@p@,
-\t},
-";
+pub const TICK_MS: f64 = 10.0;
 
 /// One regulator of a chain, and how long Linux waits once it has enabled it.
 pub struct ChainLink {
@@ -95,24 +59,15 @@ fn for_regulator(ms: f64) -> f64 {
     if ms < 20.0 { ms } else { in_ticks(ms) }
 }
 
-fn microseconds(property: &str, ms: f64) -> Option<String> {
-    (ms > 0.0).then(|| format!("{property} = <{}>", (ms * 1e3).ceil()))
-}
-
 impl Export<'_> {
     /// Gives each supply and pin its place in a chain.
     fn chains(&self, due: &BTreeMap<Signal, f64>) -> Stock {
         let mut stock = Stock::default();
         let has_pwm = self.board.lines.contains_key(&Signal::Pwm);
-        for (step, next) in self
-            .schedule
-            .up
-            .iter()
-            .zip(self.schedule.up.iter().skip(1).map(Some).chain([None]))
-        {
+        for (index, step) in self.schedule.up.iter().enumerate() {
             let signal = step.signal;
             let is_backlights = [Signal::Video, Signal::Pwm, Signal::BlOn].contains(&signal);
-            let line = &self.board.lines.get(&signal);
+            let line = self.board.lines.get(&signal);
             let is_regulator = line.is_some_and(|line| line.is_regulator);
             if is_backlights || (Some(signal) == self.schedule.light && !is_regulator) {
                 continue;
@@ -128,6 +83,7 @@ impl Export<'_> {
                 stock.left_out.push(signal);
                 continue;
             }
+            let next = self.schedule.up.get(index + 1);
             let until_next = next.map_or(0.0, |next| due[&next.signal] - due[&signal]);
             chain.push(ChainLink {
                 signal,
@@ -195,175 +151,5 @@ impl Export<'_> {
             link.startup_ms = for_regulator(ms);
         }
         stock
-    }
-
-    /// Adds the chain's regulators to the overlay, and gives the `power-supply` that names the last.
-    fn chain(&self, links: &[ChainLink], off_on_ms: f64, node: &mut PanelNode) -> Option<String> {
-        let mut supply: Option<String> = None;
-        for link in links {
-            let first = match supply {
-                Some(above) => Some(format!("vin-supply = <{above}>")),
-                None => microseconds("off-on-delay-us", off_on_ms),
-            };
-            let further = [first, microseconds("startup-delay-us", link.startup_ms)];
-            let further: Vec<String> = further.into_iter().flatten().collect();
-            let regulator = Regulator::of(link.signal, &self.board.lines[&link.signal], &further);
-            node.fragments.extend(regulator.fragment);
-            supply = Some(regulator.reference);
-        }
-        supply.map(|last| format!("power-supply = <{last}>"))
-    }
-
-    fn backlight(&self, stock: &Stock, node: &mut PanelNode) -> Option<Vec<String>> {
-        let lines = &self.board.lines;
-        let Some(pwm) = lines.get(&Signal::Pwm) else {
-            let line = lines
-                .get(&self.schedule.light?)
-                .filter(|line| !line.is_regulator)?;
-            return Some(vec![
-                "compatible = \"gpio-backlight\"".into(),
-                format!("gpios = <{}>", line.cells()),
-            ]);
-        };
-        let levels = Levels::of(&self.plan);
-        let table = levels.table();
-        let rows = table.chunks(16).map(|row| joined(row, " "));
-        let at_boot = table.iter().position(|level| *level >= levels.at_boot);
-        let mut properties = vec![
-            "compatible = \"pwm-backlight\"".into(),
-            self.pwms(pwm),
-            format!("brightness-levels = <{}>", joined(rows, "\n\t\t\t\t     ")),
-            format!("default-brightness-level = <{}>", at_boot.unwrap_or(0)),
-        ];
-        properties.extend(self.chain(&stock.light_chain, 0.0, node));
-        properties.extend(
-            lines
-                .get(&Signal::BlOn)
-                .map(|line| format!("enable-gpios = <{}>", line.cells())),
-        );
-        for (property, ms) in [
-            ("post-pwm-on-delay-ms", stock.post_pwm_on_ms),
-            ("pwm-off-delay-ms", stock.pwm_off_ms),
-        ] {
-            properties.extend((ms > 0.0).then(|| format!("{property} = <{ms}>")));
-        }
-        Some(properties)
-    }
-
-    /// Holds each option pin that stays low.
-    fn hogs(&self) -> Vec<String> {
-        let mut hogs = Vec::new();
-        for (pin, is_high) in self.plan.setting().pins(self.profile()) {
-            if let Some(line) = self.board.lines.get(&pin).filter(|_| !is_high)
-                && let Some((chip, cells)) = line.cells().split_once(' ')
-            {
-                let name = stem(pin);
-                hogs.push(format!(
-                    "{chip} {{\n\tpanelctl-{name}-hog {{\n\t\tgpio-hog;\n\t\tgpios = <{cells}>;\n\t\toutput-low;\n\t}};\n}};\n"
-                ));
-            }
-        }
-        hogs
-    }
-
-    pub(super) fn stock_node(&self) -> PanelNode {
-        let stock = self.stock();
-        let mut node = PanelNode {
-            compatible: (self.form == Form::Entry).then(|| self.compatible()),
-            ..PanelNode::default()
-        };
-        let supply = self.chain(&stock.panel_chain, stock.off_on_ms, &mut node);
-        node.needs_no_dummy_supply = supply.is_some();
-        node.properties.extend(supply);
-        let enable = self.board.panel_enable.as_ref();
-        node.properties
-            .extend(enable.map(|line| format!("enable-gpios = <{}>", line.cells())));
-        if let Some(properties) = self.backlight(&stock, &mut node) {
-            node.fragments
-                .push(root_node("panelctl_backlight", BACKLIGHT, &properties));
-            node.properties
-                .push("backlight = <&panelctl_backlight>".into());
-        }
-        node.fragments.extend(self.hogs());
-        node
-    }
-
-    /// The names of the rules that end at these edges, for a comment.
-    fn rules_before(steps: &[Step], is_meant: impl Fn(&Step) -> bool, from: Level) -> String {
-        let waits = steps
-            .iter()
-            .filter(|step| is_meant(step))
-            .flat_map(|step| &step.waits);
-        let rules = waits
-            .filter(|wait| wait.level == from)
-            .filter_map(|wait| wait.rule.as_ref());
-        let mut names: Vec<&str> = rules
-            .map(|rule| {
-                if rule.symbol.is_empty() {
-                    &rule.label
-                } else {
-                    &rule.symbol
-                }
-                .as_str()
-            })
-            .collect();
-        names.dedup();
-        names.join(", ")
-    }
-
-    pub(super) fn entry_file(&self) -> (String, String) {
-        let (stock, up, down) = (self.stock(), &self.schedule.up, &self.schedule.down);
-        let is_video = |step: &Step| step.signal == Signal::Video;
-        let delays = [
-            (
-                "prepare",
-                stock.prepare_ms,
-                Self::rules_before(up, is_video, Level::High),
-            ),
-            (
-                "enable",
-                stock.enable_ms,
-                Self::rules_before(up, |step| step.goes_with_light, Level::High),
-            ),
-            (
-                "disable",
-                stock.disable_ms,
-                Self::rules_before(down, is_video, Level::Low),
-            ),
-            (
-                "unprepare",
-                stock.unprepare_ms,
-                Self::rules_before(up, |_| true, Level::Low),
-            ),
-        ];
-        let delays = delays.map(|(name, ms, rules)| {
-            let about = if rules.is_empty() {
-                String::new()
-            } else {
-                format!("{}\n", block_comment(&rules))
-            };
-            format!("\t\t{}.{name} = {ms},", about.replace('\n', "\n\t\t"))
-        });
-        // The tree gives PWM one period, so one that follows the frame rate allows only one mode.
-        let follows_frames =
-            self.profile().backlight.follows_frames && self.board.lines.contains_key(&Signal::Pwm);
-        let offered = if follows_frames {
-            &self.board.modes[..1]
-        } else {
-            &self.board.modes
-        };
-        let heading = format!(
-            "{} for drivers/gpu/drm/panel/panel-simple.c. Written by `panelctl export`. Each delay includes the rise \
-             or fall on {}, and {TICK_MS} ms for msleep(), which can end a tick early.",
-            self.profile().model,
-            self.board_name
-        );
-        let mut values = self.link_values();
-        values.extend([
-            ("MODES", modes(offered)),
-            ("DELAYS", delays.join("\n")),
-            ("HEADING", block_comment(&heading)),
-        ]);
-        ("panel-simple-entry.c".into(), fill(ENTRY, &[], &values))
     }
 }

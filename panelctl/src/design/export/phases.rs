@@ -1,0 +1,28 @@
+//! The schedule as a DRM panel's four calls see it.
+
+use panel_drv::Signal;
+use panel_drv::schedule::{Step, Wait};
+
+/// One direction's steps, cut at video's edge and around the light.
+pub struct Phases {
+    pub before_video: Vec<Step>,
+    pub video_waits: Vec<Wait>,
+    pub after_video: Vec<Step>,
+    pub with_light: Vec<Step>,
+}
+
+impl Phases {
+    pub fn of(steps: &[Step]) -> Self {
+        let (with_light, others): (Vec<Step>, Vec<Step>) =
+            steps.iter().cloned().partition(|step| step.goes_with_light);
+        let is_video = |step: &Step| step.signal == Signal::Video;
+        let mut halves = others.split(is_video).map(<[Step]>::to_vec);
+        let video = others.iter().filter(|step| is_video(step));
+        Self {
+            before_video: halves.next().unwrap_or_default(),
+            after_video: halves.next().unwrap_or_default(),
+            video_waits: video.flat_map(|step| step.waits.clone()).collect(),
+            with_light,
+        }
+    }
+}
