@@ -41,10 +41,14 @@ impl Devices {
         // Lock goes when another program's video does, so an edge is a reason to look at the CRTC first.
         let edge = self.pins.read_inputs(ledger);
         let suspect = edge && !ledger.sequencer.holder.is_us();
-        if self.display.needs_watching(ledger) && (now >= ledger.watch.due || suspect) {
+        let is_health_due = self.health_due.is_none_or(|due| now >= due);
+        // Waking costs an idle service more than either check does, so the two share a wake.
+        let shares_wake = is_health_due && ledger.sequencer.is_on(Stage::Light);
+        let is_look_due = now >= ledger.watch.due || suspect || shares_wake;
+        if self.display.needs_watching(ledger) && is_look_due {
             self.display.watch(ledger);
         }
-        if health_matters(ledger) && self.health_due.is_none_or(|due| now >= due) {
+        if health_matters(ledger) && is_health_due {
             match self.check_health(ledger) {
                 Ok(()) => ledger.sequencer.hold.release(now),
                 // The panel is still cooling.
