@@ -477,7 +477,8 @@ impl Panel {
             setting.family = family;
         }
         let fault = match (&faults.current, state) {
-            (None, State::NoVideo) => watch.problem.clone(),
+            // A program behind the gate may switch its display off.
+            (None, State::NoVideo) if !sequencer.holder.has_display_off() => watch.problem.clone(),
             (fault, _) => fault.clone(),
         };
         let mut warnings = devices.display.warnings(ledger);

@@ -84,7 +84,9 @@ pub(super) fn outcome(ledger: &Ledger) -> Option<Result<()>> {
         (State::NoVideo, _) => {
             let switched_off =
                 || Fault::new(Cause::VideoStopped, "it has switched the display off");
-            let problem = Error::from(ledger.watch.problem.clone().unwrap_or_else(switched_off));
+            let problem = ledger.watch.problem.clone();
+            let problem = problem.filter(|_| !ledger.sequencer.holder.has_display_off());
+            let problem = Error::from(problem.unwrap_or_else(switched_off));
             Some(Err(problem.about(
                 "the panel stays dark until the other program's video is in spec",
             )))

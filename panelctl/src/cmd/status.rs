@@ -33,7 +33,13 @@ fn local_time(at: DateTime<Utc>) -> String {
 
 fn latest_faults(faults: &[Incident]) -> Vec<String> {
     let latest = &faults[faults.len().saturating_sub(FAULTS_SHOWN)..];
-    let line = |it: &Incident| format!("{} {}: {}", local_time(it.at), it.cause, it.message);
+    let line = |it: &Incident| {
+        let line = format!("{} {}: {}", local_time(it.at), it.cause, it.message);
+        match it.repeats {
+            0 => line,
+            repeats => format!("{line}, after {repeats} more"),
+        }
+    };
     latest.iter().map(line).collect()
 }
 

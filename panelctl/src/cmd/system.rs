@@ -27,10 +27,7 @@ fn tell(client: &mut Client, event: &Event) -> Result<ServiceStatus> {
         Event::Wake => (Request::Wake {}, Request::Status {}),
         Event::Shutdown => (Request::Shutdown {}, Request::Off {}),
     };
-    match client.ask(&request) {
-        Err(error) if error.kind() == ErrorKind::Invalid => client.ask(&instead),
-        answer => answer,
-    }
+    client.ask_or_older(&request, &instead)
 }
 
 /// Switches off the panel of a board file that has no service, if something left it on. That takes a process of its

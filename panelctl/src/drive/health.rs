@@ -23,6 +23,9 @@ pub fn problem(status: &ServiceStatus, longest_still: Option<Duration>) -> Optio
     if !is_as_wanted {
         return Some(format!("it should be {wanted}, and is {}", panel.state));
     }
+    if status.kiosk_gone && !status.has_guest && panel.state != State::Off {
+        return Some("its kiosk has ended".into());
+    }
     if status.kiosk && !status.has_guest && panel.state != State::Off {
         return Some("the kiosk's program is not running".into());
     }

@@ -18,12 +18,25 @@ pub struct Incident {
     pub at: DateTime<Utc>,
     pub cause: String,
     pub message: String,
+    /// How many more of its kind came just before it, and have no entries of their own.
+    #[serde(default)]
+    pub repeats: u64,
 }
 
 /// Oldest first.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct History {
+    version: u32,
     pub faults: Vec<Incident>,
+}
+
+impl Default for History {
+    fn default() -> Self {
+        Self {
+            version: 1,
+            faults: Vec::new(),
+        }
+    }
 }
 
 impl History {
@@ -40,12 +53,14 @@ impl History {
 
     /// A program that keeps crashing has one entry, so that it does not push the panel's own faults out.
     pub fn add(&mut self, at: DateTime<Utc>, cause: &str, message: String) {
-        self.faults
+        let replaced = self
+            .faults
             .pop_if(|last| last.cause == PROGRAM && cause == PROGRAM);
         self.faults.push(Incident {
             at: at.trunc_subsecs(3),
             cause: cause.into(),
             message,
+            repeats: replaced.map_or(0, |last| last.repeats.saturating_add(1)),
         });
         self.faults
             .drain(..self.faults.len().saturating_sub(MOST_KEPT));

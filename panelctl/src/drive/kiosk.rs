@@ -12,7 +12,7 @@ use crate::drive::protocol::{Request, ServiceStatus};
 use crate::drive::threads::{ending_signals, unblock};
 use crate::drive::wish::{self, Wish};
 use nix::sys::wait::{WaitPidFlag, WaitStatus, waitpid};
-use panel_drv::{Error, Plan, Result, State, Target};
+use panel_drv::{Error, ErrorKind, Plan, Result, State, Target};
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
@@ -107,6 +107,10 @@ impl Kiosk<'_> {
             else {
                 return Ok(());
             };
+            // With no gate, a `cycle` or a sleep ends the program too, and that is no failure of it.
+            let was_in_the_way = outcome
+                .as_ref()
+                .is_err_and(|it| it.kind() == ErrorKind::Busy);
             let ended = match outcome {
                 Ok(code) => format!("{} ended with code {code}", self.program.path().display()),
                 Err(error) => error.to_string(),
@@ -115,8 +119,9 @@ impl Kiosk<'_> {
             if was_switched_off || began.elapsed() >= STEADY {
                 pause = SHORTEST_PAUSE;
             }
-            if was_switched_off {
+            if was_switched_off || was_in_the_way {
                 log::info!("{ended}");
+                rest(SHORTEST_PAUSE);
                 continue;
             }
             log::warn!("{ended}; it starts again in {pause:?}");

@@ -72,6 +72,10 @@ pub enum Request {
         ms_ago: u32,
     },
     Ungate {},
+    /// Puts a lit panel dark while a program with no gate ends. Unlike `Blank`, it is no wish of the operator's.
+    Darken {},
+    /// Ends that, unless the operator has asked for `Blank` or `Off` since.
+    Relight {},
     Reclaim {},
     RegRead {
         register: String,
@@ -217,6 +221,9 @@ pub struct ServiceStatus {
     /// Whether a client keeps a program running.
     #[serde(default)]
     pub kiosk: bool,
+    /// Whether a kiosk has ended, and no picture has been shown in its place.
+    #[serde(default)]
+    pub kiosk_gone: bool,
     /// When a program behind the gate last drew.
     #[serde(default)]
     pub last_drawn: Option<DateTime<Utc>>,

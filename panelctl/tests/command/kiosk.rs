@@ -77,7 +77,11 @@ fn the_program_returns_after_any_exit_with_a_growing_pause() {
         (faults.len(), &faults[0]["message"]),
         (1, &json!("sh ended with code 4"))
     );
-    shell.expect("status --check", 0, &["program: sh ended"]);
+    shell.expect(
+        "status --check",
+        0,
+        &["program: sh ended with code 4, after 3 more"],
+    );
     shell.expect(
         "status --check --drawn-within 5s",
         3,
@@ -277,4 +281,37 @@ fn the_console_is_a_picture_like_any_other() {
         });
         wrong.expect("on", 2, &["video.console", cause]);
     }
+}
+
+#[test]
+fn the_end_of_a_program_with_no_gate_is_no_wish_of_the_operators() {
+    let shell = Shell::serving("lc320wxe");
+    let script =
+        "trap 'until [ -e go ]; do sleep 0.05; done; exit' TERM; touch up; sleep 600 & wait";
+    shell.write("player", script);
+    let mut run = shell.command("run --no-gate -- sh player").spawn().unwrap();
+    shell.until(|_| shell.path("up").exists());
+    signal(run.id().into(), SIGTERM);
+    assert_eq!(
+        shell.until(|status| status["target"] == "blank")["wanted"],
+        "on"
+    );
+    shell.expect("blank", 0, &[]);
+    shell.write("go", "");
+    run.wait().unwrap();
+    assert_eq!(shell.json("status", 0)["target"], "blank");
+}
+
+#[test]
+fn the_check_fails_once_the_kiosk_itself_has_gone() {
+    let shell = Shell::serving("lc320wxe");
+    let kiosk = Kiosk::start(&shell, "exec sleep 600");
+    kiosk.runs_for_time(1);
+    signal(kiosk.process.id().into(), SIGTERM);
+    shell.until(|status| {
+        status["kiosk"] == false && status["has_guest"] == false && status["state"] == "on"
+    });
+    shell.expect("status --check", 3, &["its kiosk has ended"]);
+    shell.expect("pattern white", 0, &[]);
+    shell.expect("status --check", 0, &[]);
 }

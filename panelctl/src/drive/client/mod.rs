@@ -8,7 +8,7 @@ pub use unit::Unit;
 use crate::drive::protocol::{Message, Request, ServiceStatus};
 use nix::sys::socket::{getsockopt, sockopt::PeerCredentials};
 use panel_drv::linux::{Stat, send_with_file};
-use panel_drv::{Error, Result};
+use panel_drv::{Error, ErrorKind, Result};
 use serde::de::DeserializeOwned;
 use serde_json::json;
 use std::collections::BTreeSet;
@@ -241,6 +241,14 @@ impl Client {
     /// A request that is answered with the status.
     pub fn ask(&mut self, request: &Request) -> Result<ServiceStatus> {
         self.call(request)
+    }
+
+    /// A service of an earlier release refuses a request that it does not know, and is then asked the `older` one.
+    pub fn ask_or_older(&mut self, request: &Request, older: &Request) -> Result<ServiceStatus> {
+        match self.ask(request) {
+            Err(error) if error.kind() == ErrorKind::Invalid => self.ask(older),
+            answer => answer,
+        }
     }
 
     pub fn ask_with_file(

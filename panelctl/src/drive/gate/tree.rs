@@ -143,7 +143,7 @@ pub fn darken(instance: &Instance) -> bool {
     let at_risk = client
         .status()
         .is_ok_and(|it| it.has_guest && !it.is_gate_ready() && it.panel.target == Target::On);
-    if at_risk && let Err(error) = client.ask(&Request::Blank {}) {
+    if at_risk && let Err(error) = client.ask_or_older(&Request::Darken {}, &Request::Blank {}) {
         log::warn!("{error}");
     }
     at_risk
@@ -165,7 +165,9 @@ pub fn await_return(
         status = client.status().ok()?;
     }
     if darkened && status.panel.target == Target::Blank {
-        client.send(&Request::On { retries: None }, &[]).ok()?;
+        client
+            .ask_or_older(&Request::Relight {}, &Request::On { retries: None })
+            .ok()?;
     }
     Some(status)
 }

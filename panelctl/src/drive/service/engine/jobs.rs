@@ -25,6 +25,7 @@ pub struct Snapshot {
     pub target_set_by: Option<String>,
     pub resting: bool,
     pub kiosk: bool,
+    pub kiosk_gone: bool,
     pub last_drawn: Option<DateTime<Utc>>,
     pub history: Arc<History>,
 }
@@ -66,6 +67,8 @@ pub enum Order {
     /// The program behind the gate drew this long ago.
     Drew(Duration),
     Ungate,
+    Darken,
+    Relight,
     Reclaim,
     Sleep,
     Wake,

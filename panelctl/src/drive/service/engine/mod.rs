@@ -304,6 +304,20 @@ impl Engine {
         Ok(Awaited::State(target))
     }
 
+    fn darken(&mut self, by: &str) -> Awaited {
+        if self.panel.target() != Target::On {
+            return Awaited::Turn;
+        }
+        self.request(Target::Blank, None, by);
+        Awaited::State(Target::Blank)
+    }
+
+    fn relight(&mut self, by: &str) {
+        if self.panel.target() == Target::Blank && self.wanted.target != Some(Target::Blank) {
+            self.request(Target::On, None, by);
+        }
+    }
+
     fn attend(&mut self, kiosk: &Caller, ended: Option<String>) {
         if let Some(ended) = ended {
             self.add_fault(
@@ -311,6 +325,7 @@ impl Engine {
                 ended.chars().take(LONGEST_REPORT).collect(),
             );
         }
+        self.wanted.has_had_kiosk = true;
         if !self.wanted.kiosks.contains(&kiosk.id) {
             self.wanted.kiosks.push(kiosk.id);
         }
@@ -408,8 +423,13 @@ impl Engine {
             Order::HoldCard(card) => self.panel.hold_card(card)?,
             Order::Drew(ago) => self.last_drawn = Some((Utc::now() - ago).trunc_subsecs(3)),
             Order::Ungate => self.panel.ungate_display(),
+            Order::Darken => return Ok(self.darken(&by("run"))),
+            Order::Relight => self.relight(&by("run")),
             Order::Reclaim => self.release(caller.id),
-            Order::NewPicture => self.care.picture_changed(self.panel.now()),
+            Order::NewPicture => {
+                self.wanted.has_had_kiosk = !self.wanted.kiosks.is_empty();
+                self.care.picture_changed(self.panel.now());
+            }
             Order::TraceStart => self.trace.start(caller.id, &mut self.panel)?,
             Order::Turn => {}
         }
@@ -473,6 +493,7 @@ fn snapshot(panel: &Guard, store: &Store, care: &Care, wanted: &Wanted) -> Snaps
         target_set_by: wanted.set_by.clone(),
         resting: care.is_resting(),
         kiosk: !wanted.kiosks.is_empty(),
+        kiosk_gone: wanted.has_had_kiosk && wanted.kiosks.is_empty(),
         last_drawn: None,
         history: store.history.clone(),
     }

@@ -24,6 +24,8 @@ pub struct Wanted {
     pub set_by: Option<String>,
     /// The clients that keep a program running.
     pub kiosks: Vec<ClientId>,
+    /// A kiosk that has ended is missed until the operator shows a picture in its place.
+    pub has_had_kiosk: bool,
 }
 
 impl Wanted {

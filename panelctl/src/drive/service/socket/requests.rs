@@ -127,6 +127,8 @@ impl Session {
             Request::Drew { ms_ago } => {
                 self.order(Order::Drew(Duration::from_millis(ms_ago.into())))
             }
+            Request::Darken {} => self.order(Order::Darken),
+            Request::Relight {} => self.order(Order::Relight),
             Request::Ungate {} => self.order(Order::Ungate),
             Request::Reclaim {} => self.order(Order::Reclaim),
             Request::RegRead { register } => self.read_register(&register),

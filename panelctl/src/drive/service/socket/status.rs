@@ -93,6 +93,7 @@ impl Describer {
             target_set_by: snapshot.target_set_by.clone(),
             resting: snapshot.resting,
             kiosk: snapshot.kiosk,
+            kiosk_gone: snapshot.kiosk_gone,
             last_drawn: snapshot.last_drawn,
             recent_faults: snapshot.history.faults.clone(),
         };
