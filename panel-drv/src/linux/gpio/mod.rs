@@ -107,8 +107,8 @@ impl Lines {
                 let mut labels: Vec<_> = self.lines.iter().map(|line| &line.label).collect();
                 labels.dedup();
                 Err(Error::hardware(format!(
-                    "there is no GPIO chip `{}`; check the overlay, or choose from: {}",
-                    chip.unwrap_or("at all"),
+                    "there is no GPIO chip{}; check the overlay, or choose from: {}",
+                    chip.map_or(String::new(), |chip| format!(" `{chip}`")),
                     list(labels)
                 )))
             }

@@ -53,9 +53,9 @@ impl Connector {
         match all.iter().filter(fits).collect::<Vec<_>>()[..] {
             [connector] => Ok(connector.clone()),
             [] => Err(Error::hardware(format!(
-                "there is no connector `{}` on `{}`; check the overlay, or choose from: {}",
-                name.unwrap_or("at all"),
-                device.unwrap_or("any device"),
+                "there is no connector{}{}; check the overlay, or choose from: {}",
+                name.map_or(String::new(), |name| format!(" `{name}`")),
+                device.map_or(String::new(), |device| format!(" on `{device}`")),
                 list(all.iter().map(describe))
             ))),
             ref several => Err(Error::invalid(format!(
