@@ -208,10 +208,6 @@ class EvkWithDriver(Evk):
         shutil.copy(out / "dual-link.toml", self.config)
         shutil.copy(out / "dual-link.profile.toml", self.config.parent)
         shutil.copy(out / "panel-panelctl-dual-link.ko", card / "panel.ko")
-        files = {"modprobe.d": "install exported insmod /panel.ko\n", "modules-load.d": "exported\n"}
-        for name, text in files.items():
-            (card / "etc" / name).mkdir(exist_ok=True)
-            (card / "etc" / name / "exported.conf").write_text(text)
         return out / "panel.dtbo", ""
 
 

@@ -298,13 +298,13 @@ def test_a_vendors_driver_is_judged_from_its_tree_and_then_replaced(board, tmp_p
     "exported-driver",
     """cd /sys/kernel/tracing; echo 0 | tee events/board/video_{on,off}/enable >/dev/null
     printf '%s\\n' 'p:ldb/video_on fsl_ldb_atomic_enable' 'p:ldb/video_off fsl_ldb_atomic_disable' >>kprobe_events
-    echo 1 >events/ldb/enable; await on
+    echo 1 >events/ldb/enable; modprobe fixed; insmod /panel.ko; soon test -e /dev/fb0; find_card; await on
     mark dpms; for level in 4 0 4 0; do echo $level >/sys/class/graphics/fb0/blank; done
     mark levels; for level in 1 0 1000; do echo $level >/sys/class/backlight/panel/brightness; done
     mark killed; sleep 600 | modetest -M $DRIVER -s $CONNECTOR:#0 >/dev/null &
     soon shows modetest; pkill -KILL modetest; pkill -x sleep; soon not shows modetest; await on
     mark trace; panelctl --json trace --twice >$OUT/trace.json; await on
-    mark unloaded; rmmod /panel.ko""",
+    mark unloaded; rmmod panel_panelctl_dual_link""",
 )
 def test_a_dual_link_panel_under_its_driver_on_the_imx8mp(arm):
     arm.assert_clean()

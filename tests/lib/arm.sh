@@ -3,8 +3,13 @@
 export PANELCTL_CONFIG=/etc/panelctl/panel.toml
 STANDIN=/sys/module/standin/parameters
 CONNECTOR=$(sed -n 's/^connector = "\(.*\)"/\1/p' $PANELCTL_CONFIG)
-CARD=$(basename /sys/class/drm/card?-"$CONNECTOR" -"$CONNECTOR")
-DRIVER=$(cut -d' ' -f1 "/sys/kernel/debug/dri/${CARD#card}/name")
+
+find_card() {
+    CARD=$(basename /sys/class/drm/card?-"$CONNECTOR" -"$CONNECTOR")
+    DRIVER=$(cut -d' ' -f1 "/sys/kernel/debug/dri/${CARD#card}/name")
+}
+# Under an exported driver, there is no card until the script has loaded it.
+[[ -f /panel.ko ]] || find_card
 
 use_32_bits() { PATH=/opt/armhf:$PATH; }
 
