@@ -284,8 +284,7 @@ impl Engine {
 
     /// Carries out the operator's wish, and keeps it for the next service.
     fn want(&mut self, target: Target, retries: Option<u32>, by: &str) {
-        self.wanted.set(target);
-        self.store.keep_wish(Wish::Target(target));
+        self.keep_wish(Wish::Target(target));
         self.request(target, retries, by);
     }
 
@@ -295,13 +294,18 @@ impl Engine {
             return Ok(Awaited::Turn);
         };
         if let Err(refusal) = self.care.permit(target) {
-            self.wanted.set(target);
-            self.store.keep_wish(Wish::Target(target));
+            self.keep_wish(Wish::Target(target));
             self.care.expect_light();
             return Err(refusal);
         }
         self.want(target, None, by);
         Ok(Awaited::State(target))
+    }
+
+    /// Notes a wish for this service, and stores it for the next.
+    fn keep_wish(&mut self, wish: Wish) {
+        self.wanted.set(wish.target().unwrap_or(Target::Off));
+        self.store.keep_wish(wish);
     }
 
     fn darken(&mut self, by: &str) -> Awaited {
@@ -369,8 +373,7 @@ impl Engine {
             Order::Attend(ended) => self.attend(caller, ended),
             Order::Shutdown => {
                 self.care.permit(Target::Off)?;
-                self.wanted.set(Target::Off);
-                self.store.keep_wish(Wish::Stopped);
+                self.keep_wish(Wish::Stopped);
                 self.request(Target::Off, None, "the machine's shutdown");
                 return Ok(Awaited::State(Target::Off));
             }
@@ -406,8 +409,7 @@ impl Engine {
                 // The service ends only once it has the display back. If this client has borrowed it, it could not give
                 // it back while it waits for our answer.
                 self.release(caller.id);
-                self.wanted.set(Target::Off);
-                self.store.keep_wish(Wish::Stopped);
+                self.keep_wish(Wish::Stopped);
                 self.end(&by("stop"), Ok(()));
                 return Ok(Awaited::End);
             }
