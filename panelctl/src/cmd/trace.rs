@@ -2,7 +2,7 @@
 
 use crate::args::Global;
 use crate::design::boardfile::lasting_name;
-use crate::design::export::kernel_table;
+use crate::design::export::{kernel_table, longest_off_ms};
 use crate::design::overlay::{Choice, Overlay, Owner};
 use crate::drive::instance::Instance;
 use crate::inputs::refuse_input;
@@ -98,11 +98,7 @@ fn cycle(plan: &Plan, args: &Args) -> Result<Recording> {
         ));
     };
     let (layout, depth) = (plan.setting().layout(plan.profile()), plan.setting().depth);
-    let waits = plan.schedule().up.into_iter().flat_map(|step| step.waits);
-    let off_ms = waits
-        .filter(|wait| wait.level == panel_drv::Level::Low)
-        .map(|wait| wait.ms())
-        .fold(0.0, f64::max);
+    let off_ms = longest_off_ms(&plan.schedule().up);
     let rest = LATE_POWER_OFF + Duration::from_secs_f64(off_ms / 1e3);
     let start = plan.profile().backlight.start_at_full.as_ref();
     let striking = Duration::from_secs_f64(start.and_then(|it| it.min_ms).unwrap_or(0.0) / 1e3);

@@ -141,7 +141,7 @@ impl Export<'_> {
             });
         }
         if self.board.lines.contains_key(&Signal::Pwm) {
-            let period = self.plan.pwm_period(self.board.modes[0].refresh_hz());
+            let period = self.first_pwm_period();
             properties.push(BindingProperty {
                 name: "pwms".into(),
                 about: "The brightness input of the backlight's driver.".into(),

@@ -5,7 +5,7 @@ use super::Export;
 use super::c_source::{block_comment, fill, modes};
 use super::levels::{FULL, Levels};
 use super::names::dashed;
-use super::phases::Phases;
+use super::phases::{Phases, off_times};
 use super::wires::Resource;
 use crate::output::joined;
 use panel_drv::schedule::{Minimum, Step, Wait};
@@ -143,7 +143,6 @@ impl Export<'_> {
         let video = |action| vec![switch(action, Signal::Video)];
         let mut rows = StepRows(figures);
         let (on, off) = ("STEP_ON", "STEP_OFF");
-        let waits = self.schedule.up.iter().flat_map(|step| &step.waits);
         let sequences = [
             (
                 "power_up",
@@ -187,7 +186,7 @@ impl Export<'_> {
             (
                 "off_times",
                 "Nothing is known of the time before probe(), so these waits count from there too.",
-                rows.waits(waits.filter(|wait| wait.level == Level::Low)),
+                rows.waits(off_times(&self.schedule.up)),
             ),
         ];
         let prefix = &self.names.prefix;

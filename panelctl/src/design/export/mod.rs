@@ -20,6 +20,7 @@ mod stock_nodes;
 mod wires;
 
 pub use board_file::{BroughtUp, kernel_table};
+pub use phases::longest_off_ms;
 pub use shortfall::Shortfall;
 
 use crate::design::overlay::{Handover, Overlay, linux_compatible};
@@ -27,6 +28,7 @@ use names::Names;
 use panel_drv::schedule::Schedule;
 use panel_drv::{Plan, Profile, Result};
 use std::fmt;
+use std::time::Duration;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum, serde::Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -104,6 +106,11 @@ impl<'a> Export<'a> {
 
     fn profile(&self) -> &Profile {
         self.plan.profile()
+    }
+
+    /// The backlight's period in the preferred mode.
+    fn first_pwm_period(&self) -> Duration {
+        self.plan.pwm_period(self.board.modes[0].refresh_hz())
     }
 
     /// A panel that Linux knows would go to `panel-simple`, so a driver of its own needs another name for it.

@@ -53,7 +53,7 @@ impl Regulator {
 impl Export<'_> {
     /// The backlight's `pwms`, with the period for the first mode.
     pub(super) fn pwms(&self, line: &Specifier) -> String {
-        let period = self.plan.pwm_period(self.board.modes[0].refresh_hz());
+        let period = self.first_pwm_period();
         let cells = line.cells();
         format!(
             "pwms = <{}>",

@@ -1,7 +1,7 @@
 //! The schedule as a DRM panel's four calls see it.
 
-use panel_drv::Signal;
 use panel_drv::schedule::{Step, Wait};
+use panel_drv::{Level, Signal};
 
 /// One direction's steps, cut at video's edge and around the light.
 pub struct Phases {
@@ -25,4 +25,14 @@ impl Phases {
             with_light,
         }
     }
+}
+
+/// The waits of a power-up that count from the power-down before it.
+pub fn off_times(up: &[Step]) -> impl Iterator<Item = &Wait> {
+    let waits = up.iter().flat_map(|step| &step.waits);
+    waits.filter(|wait| wait.level == Level::Low)
+}
+
+pub fn longest_off_ms(up: &[Step]) -> f64 {
+    off_times(up).map(Wait::ms).fold(0.0, f64::max)
 }

@@ -35,8 +35,7 @@ impl Rehearsal<'_> {
     }
 
     fn run_pwm(&mut self, duty: u32) {
-        let export = self.export;
-        let period = export.plan.pwm_period(export.board.modes[0].refresh_hz());
+        let period = self.export.first_pwm_period();
         self.record(Change::Pwm {
             hz: Some(1.0 / period.as_secs_f64()),
             percent: f64::from(duty) * 100.0 / f64::from(FULL),

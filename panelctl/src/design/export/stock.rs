@@ -3,7 +3,7 @@
 //! A panel's driver has one supply. Linux enables a regulator's own supply first and waits out each one's start-up
 //! delay, so a chain of regulators gives any power-up. It goes down in the opposite order, with no wait at all.
 
-use super::phases::Phases;
+use super::phases::{Phases, longest_off_ms};
 use super::{Export, Form};
 use panel_drv::schedule::Step;
 use panel_drv::{Level, Signal};
@@ -108,9 +108,7 @@ impl Export<'_> {
             let next = turns.get(index + 1).copied().unwrap_or(f64::MAX);
             link.startup_ms = (next.min(up[&Signal::Video]) - turns[index]).max(0.0);
         }
-        let waits = self.schedule.up.iter().flat_map(|step| &step.waits);
-        let off_times = waits.filter(|wait| wait.level == Level::Low);
-        let off_ms = off_times.map(|wait| wait.ms()).fold(0.0, f64::max);
+        let off_ms = longest_off_ms(&self.schedule.up);
         let light = self.schedule.light.unwrap_or(Signal::Video);
         let to_light_ms = up[&light] - up[&Signal::Video];
         let to_video_off_ms = down[&Signal::Video] - down[&light];
