@@ -10,8 +10,10 @@ import pytest
 from board import ROOT, compile_overlay, panelctl
 
 FOUR_RAILS = ROOT / "panel-drv/examples/panels/four-rails.toml"
+# The kernel wipes what it frees, so a driver that uses freed memory crashes every time, and not once in a while.
+WIPED = "init_on_free=1"
 # Without vkms, which would take the console first.
-CONSOLE = ["-a", "drm_kms_helper.fbdev_emulation=1 initcall_blacklist=vkms_init"]
+CONSOLE = ["-a", f"{WIPED} drm_kms_helper.fbdev_emulation=1 initcall_blacklist=vkms_init"]
 
 
 def tool(*command, **options):
@@ -286,11 +288,14 @@ def test_a_vendors_driver_is_judged_from_its_tree_and_then_replaced(board, tmp_p
     )
     exported = Exported(tmp_path / "export", "lc320wxe", "--config", own, board=tmp_path / "vendor.dtb")
     # No program has looked at the connector when the driver first goes, and the display must not keep its panel.
+    # The second time it goes at once, while the display may still be probing.
     module = exported.module()
     script = f"""insmod {module}; soon test -e /dev/dri/card1; rmmod {module}; not test -e /dev/dri/card1
+        insmod {module}; rmmod {module}; not test -e /dev/dri/card1
         insmod {module}; soon test -e /dev/dri/card1; panelctl trace --twice"""
     tool("dtc", "-@", "-q", "-o", tmp_path / "panel.dtbo", input=exported.overlay)
-    run = board(exported.config, script, flags=["-b", tmp_path / "vendor.dtb", "-d", tmp_path / "panel.dtbo"])
+    flags = ["-a", WIPED, "-b", tmp_path / "vendor.dtb", "-d", tmp_path / "panel.dtbo"]
+    run = board(exported.config, script, flags=flags)
     run.assert_clean()
 
 

@@ -43,7 +43,11 @@ impl Export<'_> {
             "Nothing takes the panel down after a kernel panic, or when the board loses its power.",
         ];
         limits.push(match self.form {
-            Form::Driver => "A maximum is kept only if the kernel's thread is not held up for longer than it has to spare.",
+            Form::Driver => {
+                "A maximum is kept only if the kernel's thread is not held up for longer than it has to spare. Unload the \
+                 module only while no program has the card open: Linux 6.12 frees a transmitter's bridge at once, and \
+                 can crash when that program closes the card."
+            }
             _ => "At a shutdown or a suspend, Linux does not always stop the display before the stock drivers of the panel and its backlight.",
         });
         let shortfalls = self.shortfalls();
