@@ -3,7 +3,7 @@
 use crate::args::Global;
 use crate::cmd::beside::KernelPanel;
 use crate::cmd::*;
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use panel_drv::{Error, Result};
 use std::process::ExitCode;
 
@@ -232,7 +232,7 @@ impl Cli {
             Command::System(event) => system::run(global, event),
             Command::Inject(args) => simulator::inject(global, args),
             Command::Snapshot(args) => simulator::snapshot(global, args),
-            Command::Assets(args) => assets::run(args),
+            Command::Assets(args) => assets::run(args, &Self::command()),
             Command::Udev(args) => udev::run(args),
         }
     }
@@ -241,7 +241,6 @@ impl Cli {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use clap::CommandFactory;
 
     #[test]
     fn help_lists_every_command_under_a_job() {

@@ -1,10 +1,8 @@
 //! `assets`: the generated files that a package carries.
 
-use crate::cli::Cli;
 use crate::design::edid;
 use crate::design::overlay::{Board, Overlay};
 use crate::output;
-use clap::CommandFactory;
 use clap_complete::Shell;
 use panel_drv::{Plan, Profile, Result};
 use std::{path::PathBuf, process::ExitCode};
@@ -15,16 +13,17 @@ pub struct Args {
     folder: PathBuf,
 }
 
-pub fn run(args: &Args) -> Result<ExitCode> {
+/// `command_line` is what the man pages and the completions describe.
+pub fn run(args: &Args, command_line: &clap::Command) -> Result<ExitCode> {
     let folder = |name: &str| {
         let folder = args.folder.join(name);
         output::make_folder(&folder).map(|()| folder)
     };
     let (man, completions) = (folder("man")?, folder("completions")?);
-    clap_mangen::generate_to(Cli::command(), &man)
+    clap_mangen::generate_to(command_line.clone(), &man)
         .map_err(|error| output::cannot("write to", &man, error))?;
     for shell in [Shell::Bash, Shell::Zsh, Shell::Fish] {
-        clap_complete::generate_to(shell, &mut Cli::command(), "panelctl", &completions)
+        clap_complete::generate_to(shell, &mut command_line.clone(), "panelctl", &completions)
             .map_err(|error| output::cannot("write to", &completions, error))?;
     }
     let boards = Board::built_in()

@@ -5,7 +5,8 @@
 //! That would send video into a panel with no power. The helper that does so first looks at its `fbdev_emulation`
 //! parameter, so we keep that off for as long as we have the card. Drawing goes on as before.
 
-use super::{Connector, objects};
+use super::connector::Connector;
+use super::objects;
 use crate::gate::Console;
 use crate::linux::sysfs::{Node, holders};
 use nix::unistd::{AccessFlags, eaccess};

@@ -6,6 +6,7 @@
 
 mod card;
 pub(super) mod commit;
+mod connector;
 mod console;
 mod depth;
 mod guest;
@@ -19,7 +20,8 @@ mod screen;
 mod video;
 mod viewer;
 
-pub(super) use card::{Card, Connector};
+pub(super) use card::Card;
+pub(super) use connector::Connector;
 pub(super) use console::has_console;
 pub(super) use modeinfo::{bytes_of, mode_of};
 
