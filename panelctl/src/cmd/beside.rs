@@ -5,7 +5,7 @@ use super::{brightness, status};
 use crate::args::Global;
 use crate::drive::client::Client;
 use crate::drive::instance::Instance;
-use crate::drive::protocol::Request;
+use crate::drive::protocol::{Request, wanted_duty};
 use crate::output::{self, figure};
 use panel_drv::board::KernelDriver;
 use panel_drv::linux::kernel_panel::{self, Light};
@@ -157,21 +157,13 @@ impl<'a> KernelPanel<'a> {
         let (asked, light) = (args.asked()?, self.needed_light()?);
         let is_lightness = args.perceptual || self.plan.perceptual();
         let before = Duty::clamped(light.requested()?);
-        let typed_before = if is_lightness {
-            before.lightness()
-        } else {
-            before.percent()
-        };
-        let typed = asked
-            .percent
-            .map(Duty::percent)
-            .or(asked.change.map(|change| typed_before + change));
-        if let Some(typed) = typed.map(|percent| percent.clamp(0.0, 100.0)) {
-            let goal = if is_lightness {
-                Duty::from_lightness(typed)
-            } else {
-                Duty::clamped(typed)
-            };
+        if asked.percent.is_some() || asked.change.is_some() {
+            let goal = wanted_duty(
+                before,
+                asked.percent,
+                asked.change.unwrap_or(0.0),
+                is_lightness,
+            );
             let steps = asked.fade.unwrap_or_default().div_duration_f64(FADE_STEP) as u32;
             for step in 1..steps {
                 let done = f64::from(step) / f64::from(steps);

@@ -287,3 +287,14 @@ pub fn describe_register(field: &Field, value: u32) -> Value {
         "meaning": meaning.map(|(name, _)| name),
     })
 }
+
+/// The duty that a [`Request::Brightness`] comes to. `percent` and `change` are in lightness if `perceptual`, and
+/// otherwise in duty.
+pub fn wanted_duty(now: Duty, percent: Option<Duty>, change: f64, perceptual: bool) -> Duty {
+    let percent = percent.map(Duty::percent);
+    if perceptual {
+        Duty::from_lightness(percent.unwrap_or(now.lightness()) + change)
+    } else {
+        Duty::clamped(percent.unwrap_or(now.percent()) + change)
+    }
+}

@@ -16,6 +16,7 @@ use super::painter::{self, Painter};
 use super::reply::{Reply, ending};
 use super::store::Store;
 use crate::drive::history;
+use crate::drive::protocol::wanted_duty;
 use crate::drive::wish::Wish;
 use care::Care;
 use chrono::{DateTime, SubsecRound, Utc};
@@ -23,7 +24,7 @@ use jobs::Inbox;
 use panel_drv::board::VideoOwner;
 use panel_drv::gate::{Address, Verdict};
 use panel_drv::linux::{self, Guard};
-use panel_drv::{Duty, Error, Result, State, Status, Target, Time};
+use panel_drv::{Error, Result, State, Status, Target, Time};
 use std::sync::Arc;
 use trace::Trace;
 use waiters::{Awaited, OptionChange, Waiters};
@@ -468,16 +469,6 @@ fn may_come_while_ending(order: &Order) -> bool {
             | Order::Reclaim
             | Order::Turn
     )
-}
-
-/// `percent` and `change` are in lightness if `perceptual`, and otherwise in duty.
-fn wanted_duty(now: Duty, percent: Option<Duty>, change: f64, perceptual: bool) -> Duty {
-    let percent = percent.map(Duty::percent);
-    if perceptual {
-        Duty::from_lightness(percent.unwrap_or(now.lightness()) + change)
-    } else {
-        Duty::clamped(percent.unwrap_or(now.percent()) + change)
-    }
 }
 
 fn snapshot(panel: &Guard, store: &Store, care: &Care, wanted: &Wanted) -> Snapshot {
