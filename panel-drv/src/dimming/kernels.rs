@@ -1,5 +1,5 @@
 //! The loops that touch every pixel. They are plain, branch-free loops over lanes, which the compiler turns into
-//! SSE2 or NEON; on x86-64 an AVX2 copy is chosen at run time.
+//! SSE2 or NEON; on x86-64 an AVX2 or AVX-512 copy is chosen at run time.
 
 use crate::Depth;
 use pulp::Arch;

@@ -2,10 +2,11 @@
 //!
 //! Pixels are taken 64 bytes at a time, and each lane keeps the highest value that has passed through it. The lanes
 //! stay in registers along a row, and are compared with each other only once, at the end. The compiler does not
-//! vectorise masked lanes by itself, so `pulp` gives the instructions: AVX2 or NEON, and plain ones elsewhere.
+//! vectorise masked lanes by itself, so `pulp` gives the instructions: AVX-512, AVX2 or NEON, and plain ones
+//! elsewhere.
 
 use super::LayerFormat;
-use bytemuck::{Pod, bytes_of, cast, pod_read_unaligned};
+use bytemuck::{Pod, bytes_of, bytes_of_mut, cast};
 use pulp::Simd;
 
 type Chunk = [u8; 64];
@@ -23,15 +24,20 @@ impl Peak {
     pub const BLACK: Self = Self([[0; 64]; 3]);
     pub const WHITE: Self = Self([[0xFF; 64]; 3]);
 
+    /// A read that spans two cache lines costs as much as two, so the chunks start at a line. One more chunk at each end
+    /// covers the rest, since a pixel that is seen twice does not change the peak.
     #[inline(always)]
     pub fn take<S: Simd>(&mut self, simd: S, pixels: &[u8], format: LayerFormat) {
-        let (chunks, rest) = pixels.as_chunks();
-        self.take_chunks(simd, chunks, format);
-        if !rest.is_empty() {
-            let mut last = [0; 64];
-            last[..rest.len()].copy_from_slice(rest);
-            self.take_chunks(simd, &[last], format);
-        }
+        let (Some(first), Some(last)) = (pixels.first_chunk(), pixels.last_chunk()) else {
+            let mut padded = [0; 64];
+            padded[..pixels.len()].copy_from_slice(pixels);
+            return self.take_chunks(simd, &[padded], format);
+        };
+        let to_line = pixels.as_ptr().addr().wrapping_neg() % size_of::<Chunk>();
+        // A lane must always get the same part of a word, wherever the buffer starts.
+        let start = to_line - to_line % size_of::<u32>();
+        self.take_chunks(simd, &[*first, *last], format);
+        self.take_chunks(simd, pixels[start..].as_chunks().0, format);
     }
 
     /// Raises each lane to the highest value that the chunks have there.
@@ -127,13 +133,67 @@ fn raise_words<S: Simd>(simd: S, lanes: &mut Chunk, chunk: &Chunk, mask: u32) {
     }
 }
 
-/// One of the vectors that a chunk divides into.
+/// One of the vectors that a chunk divides into. With `pod_read_unaligned`, some builds assemble it byte by byte, and
+/// take twelve times as long.
 #[inline(always)]
 fn get<V: Pod>(chunk: &Chunk, index: usize) -> V {
-    pod_read_unaligned(&chunk[index * size_of::<V>()..][..size_of::<V>()])
+    let mut vector = V::zeroed();
+    bytes_of_mut(&mut vector).copy_from_slice(&chunk[index * size_of::<V>()..][..size_of::<V>()]);
+    vector
 }
 
 #[inline(always)]
 fn put<V: Pod>(chunk: &mut Chunk, index: usize, vector: V) {
     chunk[index * size_of::<V>()..][..size_of::<V>()].copy_from_slice(bytes_of(&vector));
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Puts one bright pixel at each place of rows of many lengths, at every offset from a cache line, between white
+    /// neighbours that must not be seen.
+    fn finds_each_pixel<S: Simd>(simd: S) {
+        let pixels: [(LayerFormat, &[u8], f64); 4] = [
+            (LayerFormat::Rgb8, &[0, 0, 51, 0xFF], 0.2),
+            (LayerFormat::Rgb10, &[0, 0x54, 0x05, 0xC0], 341.0 / 1023.0),
+            (LayerFormat::Rgb565, &[0xA0, 0x02], 21.0 / 63.0),
+            (LayerFormat::Luma, &[51], 0.2),
+        ];
+        for (format, pixel, grey) in pixels {
+            for offset in 0..64 {
+                for length in [1, 15, 16, 17, 33, 65].map(|count| count * pixel.len()) {
+                    for place in (0..length).step_by(pixel.len()) {
+                        let mut memory = [0xFF; 400];
+                        let row = &mut memory[offset..][..length];
+                        row.fill(0);
+                        row[place..][..pixel.len()].copy_from_slice(pixel);
+                        let mut peak = Peak::BLACK;
+                        peak.take(simd, row, format);
+                        let error = (peak.grey(format) - grey).abs();
+                        assert!(error < 1e-9, "{format:?} at {offset} + {place} of {length}");
+                    }
+                }
+            }
+        }
+    }
+
+    /// The analysis picks the widest vectors that this processor has, so only this test runs the narrower ones.
+    #[test]
+    fn every_kind_of_vector_finds_each_pixel() {
+        finds_each_pixel(pulp::Scalar::new());
+        #[cfg(target_arch = "x86_64")]
+        if let Some(avx2) = pulp::x86::V3::try_new() {
+            finds_each_pixel(avx2);
+        }
+        struct Widest;
+        impl pulp::WithSimd for Widest {
+            type Output = ();
+
+            fn with_simd<S: Simd>(self, simd: S) {
+                finds_each_pixel(simd);
+            }
+        }
+        pulp::Arch::new().dispatch(Widest);
+    }
 }
