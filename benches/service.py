@@ -22,9 +22,9 @@ def busy_ms(pids: list[int]) -> float:
     return sum(int(path.read_text().split()[0]) for path in threads) / 1e6
 
 
-def memory_mb(pids: list[int], kind: str) -> float:
+def memory_mb(pids: list[int]) -> float:
     """Each page counts once, however many of the processes share it."""
-    sizes = [re.findall(rf"^{kind}: +(\d+)", Path(f"/proc/{pid}/smaps_rollup").read_text(), re.M) for pid in pids]
+    sizes = [re.findall(r"^Pss: +(\d+)", Path(f"/proc/{pid}/smaps_rollup").read_text(), re.M) for pid in pids]
     return sum(int(size[0]) for size in sizes) * 1024 / 1e6
 
 
@@ -48,8 +48,7 @@ def measure(_: Path) -> Iterator[Row]:
         before = busy_ms(pids)
         time.sleep(IDLE_S)
         yield Row("Processor time of a lit, idle service / one core", busy_ms(pids) - before, IDLE_S * 1e3, 0.001)
-        for what, kind in (("Its memory", "Pss"), ("The same without the program's own file", "Pss_Anon")):
-            yield Row(f"{what}, beside two frame buffers / 8 MB", memory_mb(pids, kind) - 2 * FRAME_MB, 8, 1, "MB")
+        yield Row("Its memory, beside two frame buffers / 8 MB", memory_mb(pids) - 2 * FRAME_MB, 8, 1, "MB")
         output(*PANEL, "pattern", "moving-bar")
         output(*PANEL, "dim", "auto", "--compensate")
         missed = bare_misses(DIMMING_S)

@@ -26,6 +26,7 @@ mod inherited;
 pub mod kernel_panel;
 mod kms;
 mod look;
+mod pages;
 mod passing;
 mod process;
 mod pwm;
@@ -43,6 +44,8 @@ pub use doctor::{Finding, Severity, diagnose, live_mode};
 pub use guard::{Guard, TakeOver};
 pub use inherited::close_inherited_files;
 pub use look::{card_holders, former_identity, identity, signs_of_power};
+#[doc(hidden)]
+pub use pages::unmap_used_pages;
 #[doc(hidden)]
 pub use passing::{receive_with_file, send_with_file};
 pub use process::{Stat, fork_helper, unblock_signals_for};

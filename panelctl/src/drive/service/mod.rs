@@ -131,6 +131,8 @@ impl Service {
         let wanted = claim.as_ref().and_then(|_| wish::read(instance)?.target());
         let keeps_lit =
             plan.service().keep_lit && claim.is_some() && wanted.is_none_or(|it| it == Target::On);
+        // Before the devices are opened, so that all the code that has touched them stays mapped.
+        linux::unmap_used_pages();
         let mut panel = take_panel(&plan, sim.as_ref(), keeps_lit, |done| {
             if let Some(claim) = &claim {
                 take_over::write(instance, &claim.folder, done);
