@@ -50,7 +50,14 @@ pub(super) fn flags_of(thread: u32, number: i32) -> io::Result<i32> {
 
 /// A copy of one of a thread's files.
 pub(super) fn copy_file(thread: u32, number: i32) -> io::Result<OwnedFd> {
-    let process = rustix::process::Pid::from_raw(process_of(thread)?.cast_signed());
-    let process = pidfd_open(process.ok_or(Errno::ESRCH)?, PidfdFlags::empty())?;
+    let open = |process: u32| -> io::Result<OwnedFd> {
+        let process = rustix::process::Pid::from_raw(process.cast_signed());
+        Ok(pidfd_open(
+            process.ok_or(Errno::ESRCH)?,
+            PidfdFlags::empty(),
+        )?)
+    };
+    // Only a process's first thread can be opened by its own id. Most calls come from that, and asking /proc is slow.
+    let process = open(thread).or_else(|_| open(process_of(thread)?))?;
     Ok(pidfd_getfd(process, number, PidfdGetfdFlags::empty())?)
 }
