@@ -12,16 +12,24 @@ from rows import Row, output
 Trace = list[tuple[float, str]]
 
 VLCD, BL_ON = "gpio_value: 512 set", "gpio_value: 514 set"
+ROUNDS, PICTURES_PER_ROUND = 3, 8
 # QEMU translates a program anew at each address that it is loaded at, so with random ones it would mostly time itself.
-PICTURES = """echo 0 >/proc/sys/kernel/randomize_va_space; panelctl on
-    for _ in {1..9}; do for name in bars mosaic; do mark ask; panelctl pattern $name; mark shown; done; done
-    coproc socat - UNIX-CONNECT:"$(echo /run/panelctl/*.sock)"
-    for _ in {1..9}; do for name in bars mosaic; do
-        mark send; echo '{"version":1,"command":"pattern","name":"'$name'"}' >&"${COPROC[1]}"
-        read -r -u "${COPROC[0]}" reply; mark answered; [[ $reply == *'"ok":true'* ]]
-    done; done
-    panelctl stop
-    for _ in {1..9}; do mark start; modetest -M vkms -s Virtual-1:1920x1080 </dev/null; done"""
+# Only one program can have the card, so we and modetest take turns by rounds. Each time ends at the picture's commit.
+PICTURES = f"""echo 0 >/proc/sys/kernel/randomize_va_space
+    echo 'p:picture/committed drm_atomic_helper_commit' >>/sys/kernel/tracing/kprobe_events
+    echo 1 >/sys/kernel/tracing/events/picture/enable
+    names=$(printf 'bars mosaic %.0s' {{1..{PICTURES_PER_ROUND // 2}}})
+    for _ in {{1..{ROUNDS}}}; do
+        panelctl on
+        for name in $names; do mark ask; panelctl pattern $name; done
+        coproc socat - UNIX-CONNECT:"$(echo /run/panelctl/*.sock)"; talker=$!
+        for name in $names; do
+            mark send; echo '{{"version":1,"command":"pattern","name":"'$name'"}}' >&"${{COPROC[1]}}"
+            read -r -u "${{COPROC[0]}}" reply; [[ $reply == *'"ok":true'* ]]
+        done
+        panelctl stop; wait $talker
+        for _ in $names; do mark start; modetest -M vkms -s Virtual-1:1920x1080 </dev/null; done
+    done"""
 # The pause starts no process: translating one would stall the emulator's other processor too.
 FAULTS = """exec 9<> <(:); pause() { read -r -t 0.1 -u 9 || true; }
     for _ in {1..9}; do panelctl on; pause; mark fault; pull 3 up; pause; await fault; pull 3 down; done; panelctl stop"""
@@ -45,14 +53,18 @@ def section(trace: Trace, name: str) -> Trace:
 
 
 def spans(trace: Trace, start: str, end: str) -> list[float]:
-    """From each `start` to the next `end`."""
+    """From each `start` to the next `end`. One that has none is an error, since a median would not show the loss."""
     found, began = [], None
     for time, event in trace:
         if start in event:
+            if began is not None:
+                break
             began = time
         elif end in event and began is not None:
             found.append(time - began)
             began = None
+    if began is not None:
+        raise ValueError(f"no `{end}` follows the `{start}` at {began:.0f} ms")
     return found
 
 
@@ -61,12 +73,12 @@ def measure(folder: Path) -> Iterator[Row]:
     command, request, modetest, fault = (
         statistics.median(spans(trace, *ends))
         for ends in (
-            ("mark ask", "mark shown"),
-            ("mark send", "mark answered"),
-            ("mark start", "video_on"),
+            ("mark ask", "committed:"),
+            ("mark send", "committed:"),
+            ("mark start", "committed:"),
             ("mark fault", f"{BL_ON} 0"),
         )
     )
-    yield Row("`panelctl pattern` to its picture / `modetest` to video", command, modetest, 0.5)
+    yield Row("`panelctl pattern` to its picture / `modetest` to its own", command, modetest, 0.5)
     yield Row("The same request on an open socket / the same", request, modetest, 0.5)
     yield Row("A fault's edge to dark, with 2 ms of debounce, emulated / a frame", fault, 1e3 / 120, None)

@@ -8,7 +8,7 @@ from pathlib import Path
 from on_board import BL_ON, VLCD, Trace, run, section, spans
 from rows import Row
 
-CYCLES = 5
+CYCLES = 9
 TARGET = 1.02
 BARE = "/usr/bin/python3 -S tests/lib/bare.py"
 
