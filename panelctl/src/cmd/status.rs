@@ -123,7 +123,8 @@ pub fn dimming(status: &DimmingStatus) -> String {
                 if_compensated(", which cannot be compensated")
             ),
         },
-        _ => format!("levels {}", joined(&status.levels, " ")),
+        (DimmingMode::Auto, None, None) => format!("auto, with no picture counted yet; {packets}"),
+        (DimmingMode::Manual, ..) => format!("levels {}", joined(&status.levels, " ")),
     }
 }
 
@@ -343,5 +344,20 @@ pub fn watch(global: &Global) -> Result<ExitCode> {
         if writeln!(std::io::stdout(), "{line}").is_err() {
             return Ok(ExitCode::SUCCESS);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn automatic_dimming_is_named_before_it_has_a_figure() {
+        let status = DimmingStatus {
+            mode: DimmingMode::Auto,
+            levels: vec![255; 10],
+            ..DimmingStatus::default()
+        };
+        assert!(dimming(&status).starts_with("auto, "));
     }
 }
