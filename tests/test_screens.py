@@ -100,6 +100,38 @@ def test_hand_overs(tmp_path):
     assert "last drawn" in (run.out / "legacy").read_text()
 
 
+def test_calls_from_any_thread(tmp_path):
+    too_fast = MODE.replace("72.4", "148.5")
+
+    def drawing(files):
+        return kms(f"""
+            def move(): card.file, old = os.dup2(card.file, card.file + 20), card.file; os.close(old)
+            def work():
+                move(); assert card.set_mode("{MODE}") == 0; shown = card.buffer
+                assert card.set_mode("{too_fast}") == 22
+                move(); time.sleep(0.5)
+                assert card.properties_of(card.planes[PRIMARY])["FB_ID"][1] == shown.id
+            in_thread(work, "{files}")""")
+
+    def refused(files):
+        return kms(f"""
+            def work(): assert card.set_mode("{MODE}") == card.set_mode("{too_fast}") == 22
+            in_thread(work, "{files}")""")
+
+    script = f"""panelctl on; old() {{ /usr/bin/python3 -IS tests/lib/old_pidfd.py "$@"; }}
+        mark left; panelctl run -- {drawing("left")}; ours
+        mark own; panelctl run -- {drawing("own")}; ours
+        mark old-shared; old panelctl run -- {drawing("shared")}; ours
+        mark old-left; old panelctl run -- {refused("left")} 2>$OUT/left; ours
+        mark old-own; old panelctl run -- {refused("own")} 2>$OUT/own; ours
+        mark end; says '"broken_rules":[]'; panelctl stop"""
+    run = on_lvds(tmp_path, script)
+    run.assert_clean()
+    expected = dict.fromkeys(["left", "own", "old-shared", "old-left", "old-own"], "")
+    assert stories(run, *expected) == expected
+    assert all("needs Linux 6.9" in (run.out / name).read_text() for name in ("left", "own"))
+
+
 def test_a_driver_that_restarts_video_for_a_new_format(tmp_path):
     kernel = subprocess.run([ROOT / "tests/virtual-board/build"], stdout=subprocess.PIPE, text=True, check=True).stdout
     shutil.copy(ROOT / "tests/lib/restarts.c", tmp_path)

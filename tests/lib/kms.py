@@ -133,6 +133,30 @@ def wait_for(condition):
     assert os.spawnlp(os.P_WAIT, "bash", "bash", "-c", f"source {guest}; soon {condition}") == 0, condition
 
 
+def in_thread(work, files="shared"):
+    """Ends the program with a second thread's work. The thread's files are "shared" with the first thread, its "own",
+    or "left" to it by a first thread that has ended."""
+    import threading
+
+    libc = ctypes.CDLL(None)
+    clone_files, exit_thread = 0x400, 60
+
+    def second():
+        try:
+            assert files != "own" or libc.unshare(clone_files) == 0
+            while files == "left" and os.listdir(f"/proc/{os.getpid()}/fd"):
+                time.sleep(0.01)
+            work()
+            os._exit(0)
+        except Exception:
+            sys.excepthook(*sys.exc_info())
+            os._exit(1)
+
+    threading.Thread(target=second).start()
+    if files == "left":
+        libc.syscall(exit_thread, 0)
+
+
 if __name__ == "__main__":
     card = Card(sys.argv[1])
     exec(sys.argv[2])

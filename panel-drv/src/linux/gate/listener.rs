@@ -9,12 +9,11 @@ use nix::libc;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use std::fs::File;
 use std::io;
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
+use std::os::fd::{AsFd, AsRawFd, FromRawFd, OwnedFd};
 use std::os::unix::fs::OpenOptionsExt;
 
 /// `SECCOMP_USER_NOTIF_FD_SYNC_WAKE_UP`, of Linux 6.6.
 const SYNC_WAKE_UP: libc::c_ulong = 1;
-const KCMP_FILE: libc::c_long = 0;
 /// `TIOCL_UNBLANKSCREEN` and `TIOCL_BLANKSCREEN`.
 const BLANKING: [u8; 2] = [4, 14];
 
@@ -149,7 +148,7 @@ impl Listener {
             }
             other => Error::hardware(format!("seccomp is refused: {other}")),
         })?;
-        if !is_same_file(file.as_fd(), std::process::id(), file.as_raw_fd()) {
+        if !memory::is_same_file(file.as_fd(), std::process::id(), file.as_raw_fd()) {
             return Err(Error::hardware(
                 "the system call kcmp is missing or refused",
             ));
@@ -309,6 +308,7 @@ impl Notice {
     /// # Errors
     ///
     /// Fails with `PermissionDenied` if we may not trace the caller, and otherwise if it has died or has no such file.
+    /// Before Linux 6.9 it fails with `Unsupported` for a thread whose files are not those of its process's first.
     pub fn copy_file(&self, number: i32) -> io::Result<OwnedFd> {
         memory::copy_file(self.thread, number)
     }
@@ -322,13 +322,4 @@ impl Notice {
     pub fn read(&self) -> io::Result<Request> {
         Request::read(self.thread, self.command, self.argument)
     }
-}
-
-/// Whether the file of this number in another process or thread is the very same as ours.
-#[doc(hidden)]
-pub fn is_same_file(ours: BorrowedFd<'_>, thread: u32, number: i32) -> bool {
-    let [us, them] = [std::process::id(), thread].map(|id| id as libc::c_long);
-    let [ours, theirs] = [ours.as_raw_fd(), number].map(libc::c_long::from);
-    // SAFETY: the call takes only numbers.
-    unsafe { libc::syscall(libc::SYS_kcmp, us, them, KCMP_FILE, ours, theirs) == 0 }
 }

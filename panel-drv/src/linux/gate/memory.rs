@@ -1,13 +1,19 @@
 //! Reaches into another process, as a debugger does: for its memory, and for its files.
 
 use nix::errno::Errno;
+use nix::libc;
 use nix::sys::uio::{RemoteIoVec, process_vm_readv};
 use nix::unistd::Pid;
 use rustix::process::{PidfdFlags, PidfdGetfdFlags, pidfd_getfd, pidfd_open};
 use std::fs::File;
 use std::io::{self, IoSliceMut};
-use std::os::fd::OwnedFd;
+use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd};
 use std::os::unix::fs::FileExt;
+
+/// `PIDFD_THREAD`, of Linux 6.9.
+const OF_THREAD: PidfdFlags = PidfdFlags::from_bits_retain(libc::O_EXCL.cast_unsigned());
+const KCMP_FILE: libc::c_long = 0;
+const KCMP_FILES: libc::c_long = 2;
 
 /// Fills `bytes` from a thread's memory. An address that it does not have is `EFAULT`.
 pub(super) fn read(thread: u32, address: u64, bytes: &mut [u8]) -> io::Result<()> {
@@ -50,14 +56,47 @@ pub(super) fn flags_of(thread: u32, number: i32) -> io::Result<i32> {
 
 /// A copy of one of a thread's files.
 pub(super) fn copy_file(thread: u32, number: i32) -> io::Result<OwnedFd> {
-    let open = |process: u32| -> io::Result<OwnedFd> {
-        let process = rustix::process::Pid::from_raw(process.cast_signed());
-        Ok(pidfd_open(
-            process.ok_or(Errno::ESRCH)?,
-            PidfdFlags::empty(),
-        )?)
-    };
-    // Only a process's first thread can be opened by its own id. Most calls come from that, and asking /proc is slow.
-    let process = open(thread).or_else(|_| open(process_of(thread)?))?;
-    Ok(pidfd_getfd(process, number, PidfdGetfdFlags::empty())?)
+    match copy_from(thread, OF_THREAD, number) {
+        Err(Errno::EINVAL) => copy_through_first_thread(thread, number),
+        copied => Ok(copied?),
+    }
+}
+
+/// Before Linux 6.9, only a process's first thread hands out its files. They are not this thread's if the first has
+/// ended, or if either has called `unshare`; that is `Unsupported`.
+fn copy_through_first_thread(thread: u32, number: i32) -> io::Result<OwnedFd> {
+    let first = process_of(thread)?;
+    if !is_same(KCMP_FILES, [first, thread], [0, 0])? {
+        return Err(io::ErrorKind::Unsupported.into());
+    }
+    Ok(copy_from(first, PidfdFlags::empty(), number)?)
+}
+
+fn copy_from(thread: u32, flags: PidfdFlags, number: i32) -> nix::Result<OwnedFd> {
+    let thread = rustix::process::Pid::from_raw(thread.cast_signed()).ok_or(Errno::ESRCH)?;
+    pidfd_open(thread, flags)
+        .and_then(|thread| pidfd_getfd(thread, number, PidfdGetfdFlags::empty()))
+        .map_err(|errno| Errno::from_raw(errno.raw_os_error()))
+}
+
+/// Whether the file of this number in another process or thread is the very same as ours.
+#[doc(hidden)]
+pub fn is_same_file(ours: BorrowedFd<'_>, thread: u32, number: i32) -> bool {
+    let threads = [std::process::id(), thread];
+    is_same(KCMP_FILE, threads, [ours.as_raw_fd(), number]) == Ok(true)
+}
+
+/// Whether two threads share one table of open files, as those of a process usually do.
+#[doc(hidden)]
+pub fn share_files(threads: [u32; 2]) -> bool {
+    is_same(KCMP_FILES, threads, [0, 0]) == Ok(true)
+}
+
+/// Asks the kernel whether something of two threads is one and the same. The numbers are those of a file in each.
+fn is_same(what: libc::c_long, threads: [u32; 2], numbers: [i32; 2]) -> nix::Result<bool> {
+    let [one, other] = threads.map(|id| id as libc::c_long);
+    let [in_one, in_other] = numbers.map(libc::c_long::from);
+    // SAFETY: the call takes only numbers.
+    let order = unsafe { libc::syscall(libc::SYS_kcmp, one, other, what, in_one, in_other) };
+    Ok(Errno::result(order)? == 0)
 }

@@ -15,7 +15,8 @@ mod request;
 
 pub use diagnosis::diagnose;
 pub use effect::Effect;
-pub use listener::{Answer, Listener, Notice, NoticeKind, Privileges, Purpose, is_same_file};
+pub use listener::{Answer, Listener, Notice, NoticeKind, Privileges, Purpose};
+pub use memory::{is_same_file, share_files};
 pub use request::Request;
 
 use crate::gate::Address;

@@ -96,9 +96,18 @@ impl Asker {
 
     fn answer(&mut self, notice: &Notice, work: Work) -> Answer {
         match (self.gate.stance(), work) {
-            (Stance::Shut, Work::Card(Purpose::Change, ..)) => Answer::Fail(Errno::ENODEV as i32),
+            (Stance::Shut, Work::Card(Purpose::Change, ..) | Work::OutOfReach) => {
+                Answer::Fail(Errno::ENODEV as i32)
+            }
             (Stance::Lifted | Stance::Shut, _) => Answer::Continue,
             (_, Work::Blind) => self.go_blind(),
+            (_, Work::OutOfReach) => {
+                self.client.warn(
+                    "a call of the program is refused: its thread does not share the first thread's files, \
+                     and the gate needs Linux 6.9 to follow it. `--no-gate` lets it pass unchecked",
+                );
+                Answer::Fail(Errno::EINVAL as i32)
+            }
             (_, Work::Console(console)) => {
                 if let Err(error) = self.show_console(notice, console) {
                     self.client

@@ -55,6 +55,8 @@ pub enum Work {
     Console(Console),
     /// A call that may move video, and that we may not read.
     Blind,
+    /// A call that may move video, on a file of the panel's card that the kernel cannot give us a copy of.
+    OutOfReach,
 }
 
 impl Gate {
@@ -118,7 +120,7 @@ impl Gate {
         };
         let purpose = notice.purpose()?;
         let theirs = OpenFile {
-            process: notice.thread,
+            thread: notice.thread,
             number,
         };
         if self.passes_at_once(notice, purpose, theirs) {
@@ -132,6 +134,9 @@ impl Gate {
             }
             (_, Ok(file)) => {
                 is_card(file.as_fd(), self.address).then_some(Work::Card(purpose, theirs, file))
+            }
+            (Purpose::Change, Err(error)) if error.kind() == io::ErrorKind::Unsupported => {
+                (theirs.device() == Some(self.address.device)).then_some(Work::OutOfReach)
             }
             (Purpose::Change, Err(error)) if !is_callers_fault(&error) => Some(Work::Blind),
             (_, Err(_)) => None,

@@ -39,7 +39,7 @@ impl Card {
     }
 
     pub fn is(&self, file: OpenFile) -> bool {
-        is_same_file(self.file.as_fd(), file.process, file.number)
+        is_same_file(self.file.as_fd(), file.thread, file.number)
     }
 
     fn is_where_it_was(&self) -> bool {

@@ -7,7 +7,9 @@ use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use panel_drv::Target;
 use panel_drv::linux::Stat;
+use panel_drv::linux::gate::share_files;
 use std::os::fd::{AsRawFd, BorrowedFd};
+use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 use std::{fs, thread};
@@ -25,25 +27,49 @@ pub struct Tree {
     spared: Vec<u32>,
 }
 
-/// One of a process's open files.
+/// One of a thread's open files.
 #[derive(Debug, Clone, Copy)]
 pub struct OpenFile {
-    pub process: u32,
+    pub thread: u32,
     pub number: i32,
 }
 
 impl OpenFile {
     pub fn ours(file: BorrowedFd<'_>) -> Self {
         Self {
-            process: std::process::id(),
+            thread: std::process::id(),
             number: file.as_raw_fd(),
         }
+    }
+
+    fn link(self) -> String {
+        format!("/proc/{}/fd/{}", self.thread, self.number)
+    }
+
+    /// The number of the device that the file is.
+    pub fn device(self) -> Option<u64> {
+        fs::metadata(self.link()).ok().map(|about| about.rdev())
+    }
+
+    fn is_a_card(self) -> bool {
+        fs::read_link(self.link()).is_ok_and(|path| path.to_string_lossy().contains("/dri/card"))
     }
 }
 
 fn numbers_in<T: std::str::FromStr>(folder: impl Into<PathBuf>) -> impl Iterator<Item = T> {
     let entries = fs::read_dir(folder.into()).into_iter().flatten().flatten();
     entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok())
+}
+
+/// One thread for each table of open files that a process has. A first thread that has ended has an empty one.
+fn file_holders(process: u32) -> Vec<u32> {
+    let mut holders = Vec::new();
+    for thread in numbers_in(format!("/proc/{process}/task")) {
+        if !holders.iter().any(|known| share_files([*known, thread])) {
+            holders.push(thread);
+        }
+    }
+    holders
 }
 
 /// A process whose first thread has ended shows as a zombie while its others run.
@@ -85,17 +111,13 @@ impl Tree {
 
     /// The DRM cards that the tree has open.
     pub fn open_cards(&self) -> Vec<OpenFile> {
-        let mut cards = Vec::new();
-        for process in self.members() {
-            for number in numbers_in(format!("/proc/{process}/fd")) {
-                let target =
-                    fs::read_link(format!("/proc/{process}/fd/{number}")).unwrap_or_default();
-                if target.to_string_lossy().contains("/dri/card") {
-                    cards.push(OpenFile { process, number });
-                }
-            }
+        let mut files = Vec::new();
+        for thread in self.members().into_iter().flat_map(file_holders) {
+            let numbers = numbers_in(format!("/proc/{thread}/fd"));
+            files.extend(numbers.map(|number| OpenFile { thread, number }));
         }
-        cards
+        files.retain(|file| file.is_a_card());
+        files
     }
 
     fn signal(&self, signal: Signal) {
