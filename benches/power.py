@@ -1,5 +1,6 @@
 """Powering up and down on the virtual board, beside a bare program that makes the same calls and waits in the same boot."""
 
+import itertools
 import statistics
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -52,7 +53,9 @@ def median(trace: Trace, start: str, end: str) -> float:
 
 
 def rows(name: str, panel: Panel, trace: Trace) -> Iterator[Row]:
-    ours, bare = (section(trace, who) for who in ("ours", "bare"))
+    ours = section(trace, "ours")
+    # Taking a line sets it low, which the trace shows like a falling edge, so the cycles count from the first call.
+    bare = list(itertools.dropwhile(lambda it: "mark call" not in it[1], section(trace, "bare")))
     floor = panel.enable_to_light
     for what, edges, least in (
         ("enable to light", (f"{VLCD} 1", f"{BL_ON} 1"), floor),
