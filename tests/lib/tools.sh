@@ -47,7 +47,7 @@ prepare_board() {
     # Installing takes one core, and so does the end of the release build, so they run side by side.
     timed cargo build --release --locked --manifest-path "$root/Cargo.toml" &
     local release=$!
-    timed install_packages libdrm-tests i2c-tools strace udev systemd procps sigrok-cli acl "$@"
+    timed install_packages libdrm-tests i2c-tools strace udev systemd kmod procps sigrok-cli acl "$@"
     use_python
     timed "$root/tests/virtual-board/build"
     wait $release
