@@ -9,8 +9,8 @@ from rows import Row, output
 
 FLOOR_MS = 520
 # One program makes every cycle, since starting another would stall the emulator inside a wait.
-CYCLES = """source tests/lib/guest.sh; insmod "$1"/*.ko; card=$(basename /sys/class/drm/card?-LVDS-1 -LVDS-1)
-    /usr/bin/python3 -IS tests/lib/kms.py "$card" '
+CYCLES = """source tests/lib/guest.sh; insmod "$1"/*.ko; soon test -e /dev/dri/card1
+    /usr/bin/python3 -IS tests/lib/kms.py card1 '
 card.set_mode("72.4 1366 1408 1464 1528 768 770 773 790")
 for active in [0, 1] * 6: card.activate(active)'"""
 
