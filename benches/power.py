@@ -1,6 +1,5 @@
 """Powering up and down on the virtual board, beside a bare program that makes the same calls and waits in the same boot."""
 
-import itertools
 import statistics
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -40,7 +39,7 @@ def script(panel: Panel) -> str:
     waits = f"{panel.enable_to_video} {panel.video_to_light} {panel.enable_to_light}"
     waits += f" {panel.dark_to_video_off} {panel.video_off_to_off}"
     dpms = f"mark section dpms; panelctl run --gate -- {BARE} dpms {CYCLES} '{panel.modeline}'"
-    return f"""mark section bare; {BARE} cycle {CYCLES} '{panel.modeline}' {waits}
+    return f"""{BARE} cycle {CYCLES} '{panel.modeline}' {waits}
         mark section start; panelctl blank; panelctl off
         mark section ours; for _ in {{1..{CYCLES}}}; do panelctl on; panelctl off; done
         {dpms if panel.has_dpms_rows else ""}
@@ -53,9 +52,7 @@ def median(trace: Trace, start: str, end: str) -> float:
 
 
 def rows(name: str, panel: Panel, trace: Trace) -> Iterator[Row]:
-    ours = section(trace, "ours")
-    # Taking a line sets it low, which the trace shows like a falling edge, so the cycles count from the first call.
-    bare = list(itertools.dropwhile(lambda it: "mark call" not in it[1], section(trace, "bare")))
+    ours, bare = (section(trace, who) for who in ("ours", "bare"))
     floor = panel.enable_to_light
     for what, edges, least in (
         ("enable to light", (f"{VLCD} 1", f"{BL_ON} 1"), floor),

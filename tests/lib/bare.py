@@ -64,6 +64,8 @@ def sleep_until(due: float) -> None:
 
 def cycle(switch_video: Switch, count: int, waits: Waits) -> None:
     supply, light = line(VLCD), line(BL_ON)
+    # Taking a line sets it low, which the trace shows like a falling edge, so the section begins afterwards.
+    os.write(MARKER, b"mark section bare")
     os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(PRIORITY))
     switch_video(0)
     for _ in range(count):
